@@ -1,0 +1,51 @@
+"""Model predictive control for switched plants. All that is public is listed here.
+
+Names load on first use, so that the command line and rounding start without CasADi.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .constraint import Constraint as Constraint
+    from .cycle import Command as Command
+    from .cycle import Origin as Origin
+    from .cycle import Policy as Policy
+    from .cycle import Sample as Sample
+    from .cycle import Status as Status
+    from .errors import InputError as InputError
+    from .errors import MpcError as MpcError
+    from .mode import Mode as Mode
+    from .mode import modes_from_switches as modes_from_switches
+    from .mode import modes_from_values as modes_from_values
+    from .problem import Problem as Problem
+    from .rules import History as History
+    from .rules import Rules as Rules
+    from .rules import Violation as Violation
+    from .schedule import Schedule as Schedule
+    from .signals import Forecast as Forecast
+    from .signals import Input as Input
+    from .signals import Parameter as Parameter
+
+_PUBLIC = {
+    "constraint": ("Constraint",),
+    "cycle": ("Command", "Origin", "Policy", "Sample", "Status"),
+    "errors": ("InputError", "MpcError"),
+    "mode": ("Mode", "modes_from_switches", "modes_from_values"),
+    "problem": ("Problem",),
+    "rules": ("History", "Rules", "Violation"),
+    "schedule": ("Schedule",),
+    "signals": ("Forecast", "Input", "Parameter"),
+}
+_HOMES = {name: module for module, names in _PUBLIC.items() for name in names}
+__all__ = sorted(_HOMES)
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+    def __dir__() -> list[str]:
+        return __all__

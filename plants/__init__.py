@@ -1,0 +1,38 @@
+"""Built-in problems. Each is one short file that defines `problem`, and can be copied as a start."""
+
+from importlib import import_module
+from typing import Any
+
+from mpc_runtime import InputError, Problem
+
+# name: (module, the variable that holds the problem, description)
+_BUILT_IN = {
+    "lotka_volterra": ("lotka_volterra", "problem", "Fishing in a predator-prey system"),
+    "double_tank": ("double_tank", "problem", "Two tanks and a valve with two positions"),
+    "van_der_pol": ("van_der_pol", "problem", "An oscillator with three settings of its damping"),
+    "tracking": ("tracking", "problem", "A mass that follows a sine wave with three forces"),
+    "lotka_multimode": ("lotka_multimode", "problem", "Fishing with three modes and switching costs"),
+}
+NAMES = tuple(_BUILT_IN)
+
+
+def describe(name: str) -> str:
+    return _entry(name)[2]
+
+
+def definitions(name: str) -> dict[str, Any]:
+    """All that the plant's file defines, with the named variant as `problem`."""
+    module, variable, _ = _entry(name)
+    found = vars(import_module(f"{__name__}.{module}"))
+    return {**found, "problem": found[variable]}
+
+
+def load(name: str) -> Problem:
+    problem: Problem = definitions(name)["problem"]
+    return problem
+
+
+def _entry(name: str) -> tuple[str, str, str]:
+    if name not in _BUILT_IN:
+        raise InputError(f"There is no built-in problem {name!r}. There are: {', '.join(NAMES)}.")
+    return _BUILT_IN[name]
