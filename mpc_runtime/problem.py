@@ -33,6 +33,7 @@ class Problem:
         constraints: Inequalities or `Constraint` objects that hold along the whole path.
         terminal_constraints: The same, at the horizon's end.
         master_sequence: Mode names that ISTO starts from. By default the modes in turn, for ten stages.
+        master_durations: A first guess of each master stage's length. By default they are equal.
         safe_mode: Where the plant goes when it has no command. By default the first mode.
         initial_mode: The mode in force at time 0, if there is one.
         initial_served: How long that mode has been on. By default, just its `min_dwell`.
@@ -54,6 +55,7 @@ class Problem:
     inputs: Sequence[Input] = ()
     parameters: Sequence[Parameter] = ()
     master_sequence: Sequence[str] | None = None
+    master_durations: Sequence[float] | None = None
     safe_mode: str | None = None
     initial_mode: str | None = None
     initial_served: float | None = None
@@ -77,7 +79,7 @@ class Problem:
             check.distinct(key, tuple(each.name for each in given))
         _ = self.model
         self._set("initial_state", check.vector("initial_state", self.initial_state, self.state.numel()))
-        _ = self.state_labels, self.input_bounds, self.master, self.safe, self.initial_history
+        _ = self.state_labels, self.input_bounds, self.master_shares, self.safe, self.initial_history
         self._check_rules()
 
     def _set(self, key: str, value: Any) -> None:
@@ -113,6 +115,20 @@ class Problem:
         if not isinstance(self.master_sequence, list | tuple) or not self.master_sequence:
             raise InputError("master_sequence must be a list of at least one mode name.")
         return tuple(self.rules.mode(name).name for name in self.master_sequence)
+
+    @cached_property
+    def master_shares(self) -> Array:
+        """The part of the horizon that each master stage takes in the first guess."""
+        given = np.ones(len(self.master)) if self.master_durations is None else self.master_durations
+        durations = check.vector("master_durations", given, len(self.master))
+        if durations.min() < 0 or durations.sum() == 0:
+            raise InputError("master_durations must not be negative, and not all zero.")
+        return np.asarray(durations / durations.sum())
+
+    @property
+    def offline_features(self) -> tuple[str, ...]:
+        """What this problem uses that only an offline planner can honour."""
+        return ()
 
     @cached_property
     def safe(self) -> str:
@@ -218,7 +234,7 @@ class Problem:
             [bound.tolist() for bound in self.input_bounds],
             [(each.times.tolist(), each.values.tolist(), each.between) for each in forecasts],
             (self.name, self.initial_state.tolist(), self.initial_history, self.horizon, self.period),
-            (self.master, self.safe),
+            (self.master, self.master_shares.tolist(), self.safe),
         )
         return hashlib.sha256(repr(parts).encode()).hexdigest()
 
