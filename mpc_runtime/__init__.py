@@ -18,7 +18,19 @@ if TYPE_CHECKING:
     from .mode import Mode as Mode
     from .mode import modes_from_switches as modes_from_switches
     from .mode import modes_from_values as modes_from_values
+    from .planning.entry import plan as plan
+    from .planning.features import Algebraic as Algebraic
+    from .planning.features import Decision as Decision
+    from .planning.features import Stage as Stage
+    from .planning.method import PlanStatus as PlanStatus
+    from .planning.offline_problem import OfflineProblem as OfflineProblem
+    from .planning.result import Plan as Plan
     from .problem import Problem as Problem
+    from .rounding.methods import round_weights as round_weights
+    from .rounding.methods import rounding_trade_off as rounding_trade_off
+    from .rounding.result import NoRoundingError as NoRoundingError
+    from .rounding.result import Rounding as Rounding
+    from .rounding.result import TradeOff as TradeOff
     from .rules import History as History
     from .rules import Rules as Rules
     from .rules import Violation as Violation
@@ -32,7 +44,14 @@ _PUBLIC = {
     "cycle": ("Command", "Origin", "Policy", "Sample", "Status"),
     "errors": ("InputError", "MpcError"),
     "mode": ("Mode", "modes_from_switches", "modes_from_values"),
+    "planning.entry": ("plan",),
+    "planning.features": ("Algebraic", "Decision", "Stage"),
+    "planning.method": ("PlanStatus",),
+    "planning.offline_problem": ("OfflineProblem",),
+    "planning.result": ("Plan",),
     "problem": ("Problem",),
+    "rounding.methods": ("round_weights", "rounding_trade_off"),
+    "rounding.result": ("NoRoundingError", "Rounding", "TradeOff"),
     "rules": ("History", "Rules", "Violation"),
     "schedule": ("Schedule",),
     "signals": ("Forecast", "Input", "Parameter"),

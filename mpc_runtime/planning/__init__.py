@@ -1,0 +1,1 @@
+"""Open-loop planning: one entry point, `plan`, and one file or folder for each method."""
