@@ -1,0 +1,1 @@
+"""Rounding of relaxed weights to a legal schedule, on the same C that the controller runs."""
