@@ -1,0 +1,1 @@
+"""The controller's loop, its deadline monitor, and the record of a run."""
