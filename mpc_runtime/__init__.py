@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .constraint import Constraint as Constraint
+    from .controller import Controller as Controller
     from .cycle import Command as Command
     from .cycle import Origin as Origin
     from .cycle import Policy as Policy
@@ -35,12 +36,15 @@ if TYPE_CHECKING:
     from .rules import Rules as Rules
     from .rules import Violation as Violation
     from .schedule import Schedule as Schedule
+    from .settings import Settings as Settings
     from .signals import Forecast as Forecast
     from .signals import Input as Input
     from .signals import Parameter as Parameter
+    from .tables.forecasts import read_forecasts as read_forecasts
 
 _PUBLIC = {
     "constraint": ("Constraint",),
+    "controller": ("Controller",),
     "cycle": ("Command", "Origin", "Policy", "Sample", "Status"),
     "errors": ("InputError", "MpcError"),
     "mode": ("Mode", "modes_from_switches", "modes_from_values"),
@@ -54,7 +58,9 @@ _PUBLIC = {
     "rounding.result": ("NoRoundingError", "Rounding", "TradeOff"),
     "rules": ("History", "Rules", "Violation"),
     "schedule": ("Schedule",),
+    "settings": ("Settings",),
     "signals": ("Forecast", "Input", "Parameter"),
+    "tables.forecasts": ("read_forecasts",),
 }
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names}
 __all__ = sorted(_HOMES)

@@ -12,7 +12,7 @@ from .native import Answer, Instance, Outcome
 
 
 class _Program:
-    """Variables: `on` and `deviation` by interval and mode, `move` by interval, from and to, and `bound`.
+    """Variables: `on` and `time_on` so far by interval and mode, `move` by interval, from and to, and `bound`.
 
     A move's last origin is "no mode", which only the first interval can have.
     """
@@ -21,11 +21,11 @@ class _Program:
         self.instance = instance
         intervals, modes = instance.weights.shape
         cells = intervals * modes
-        self.on, self.deviation = np.arange(2 * cells).reshape(2, intervals, modes)
+        self.on, self.time_on = np.arange(2 * cells).reshape(2, intervals, modes)
         self.move = 2 * cells + np.arange(cells * (modes + 1)).reshape(intervals, modes + 1, modes)
         self.bound = cells * (modes + 3)
         self.lower, self.upper = np.zeros(self.bound + 1), np.ones(self.bound + 1)
-        self.lower[self.deviation], self.upper[self.deviation] = -np.inf, np.inf
+        self.target = np.cumsum(instance.weights * np.diff(instance.edges)[:, None], axis=0)
         self.rows: list[tuple[Any, Any, float, float]] = []
 
         prices = np.vstack([instance.switch_cost, instance.mode["start_cost"]])
@@ -49,17 +49,16 @@ class _Program:
         self.rows.append((columns, np.repeat([1.0, -1.0], [np.size(plus), np.size(minus)]), lower, upper))
 
     def link(self, mode: int) -> None:
-        on, deviation = self.on[:, mode], self.deviation[:, mode]
+        on, time_on = self.on[:, mode], self.time_on[:, mode]
         for k, length in enumerate(np.diff(self.instance.edges)):
-            gain = length * self.instance.weights[k, mode]
             self.add(self.move[k, :, mode], on[k], 0, 0)
             if k:
                 self.add(self.move[k, mode], on[k - 1], 0, 0)
-                self.rows.append(([deviation[k], on[k], deviation[k - 1]], [1, length, -1], gain, gain))
+                self.rows.append(([time_on[k], on[k], time_on[k - 1]], [1, -length, -1], 0, 0))
             else:
-                self.rows.append(([deviation[k], on[k]], [1, length], gain, gain))
-            self.add(deviation[k], self.bound, -np.inf, 0)
-            self.add([deviation[k], self.bound], [], 0, np.inf)
+                self.rows.append(([time_on[k], on[k]], [1, -length], 0, 0))
+            self.add(time_on[k], self.bound, -np.inf, self.target[k, mode])
+            self.add([time_on[k], self.bound], [], self.target[k, mode], np.inf)
 
     def keep_rules(self, mode: int) -> None:
         instance, on = self.instance, self.on[:, mode]
@@ -93,7 +92,10 @@ class _Program:
         entries = np.concatenate(values), (rows, np.concatenate(columns).astype(np.intc))
         whole = np.zeros(len(cost))
         whole[self.on] = 1
-        self.upper[self.bound] = theta
+        least, most = self.target - theta, self.target + theta
+        if not (self.instance.edges % 1).any():  # whole bounds make the relaxation far tighter
+            least, most = np.ceil(least - 1e-9), np.floor(most + 1e-9)
+        self.lower[self.time_on], self.upper[self.time_on], self.upper[self.bound] = least, most, np.inf
         found = milp(
             cost / (np.abs(cost).max() or 1),  # HiGHS's tolerances are absolute
             integrality=whole,
@@ -106,12 +108,12 @@ class _Program:
                 Outcome.INFEASIBLE if found.status == 2 else Outcome.NOT_FOUND, np.empty(0, np.intc)
             )
         chosen = found.x.round()
-        gaps = (self.instance.weights - chosen[self.on]) * np.diff(self.instance.edges)[:, None]
+        time_on = np.cumsum(chosen[self.on] * np.diff(self.instance.edges)[:, None], axis=0)
         return Answer(
             Outcome.OK if found.status == 0 else Outcome.UNPROVEN,
             chosen[self.on].argmax(axis=1).astype(np.intc),
             float(self.cost @ chosen),
-            float(np.abs(gaps.cumsum(axis=0)).max()),
+            float(np.abs(self.target - time_on).max()),
             theta,
         )
 

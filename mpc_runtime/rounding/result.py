@@ -74,6 +74,14 @@ class TradeOff:
     thetas: tuple[float, ...]
     roundings: tuple[Rounding | None, ...]
 
+    def to_json(self) -> dict[str, Any]:
+        points = zip(self.thetas, self.roundings, strict=True)
+        return {
+            "trade_off": [
+                each.to_json() if each else {"status": "none", "theta": theta} for theta, each in points
+            ]
+        }
+
     def plot(self) -> "Figure":
         """Switching cost against deviation."""
         from .plots import plot_trade_off
