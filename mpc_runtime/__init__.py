@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .cycle import Status as Status
     from .errors import InputError as InputError
     from .errors import MpcError as MpcError
+    from .feedback import Feedback as Feedback
     from .mode import Mode as Mode
     from .mode import modes_from_switches as modes_from_switches
     from .mode import modes_from_values as modes_from_values
@@ -23,9 +24,14 @@ if TYPE_CHECKING:
     from .planning.features import Algebraic as Algebraic
     from .planning.features import Decision as Decision
     from .planning.features import Stage as Stage
+    from .planning.isto_ipopt import IstoIpopt as IstoIpopt
     from .planning.method import PlanStatus as PlanStatus
+    from .planning.minlp.search import Minlp as Minlp
+    from .planning.mintoc.loop import Mintoc as Mintoc
     from .planning.offline_problem import OfflineProblem as OfflineProblem
+    from .planning.relaxed import Relaxed as Relaxed
     from .planning.result import Plan as Plan
+    from .planning.sparse.bilevel import Sparse as Sparse
     from .problem import Problem as Problem
     from .rounding.methods import round_weights as round_weights
     from .rounding.methods import rounding_trade_off as rounding_trade_off
@@ -47,12 +53,18 @@ _PUBLIC = {
     "controller": ("Controller",),
     "cycle": ("Command", "Origin", "Policy", "Sample", "Status"),
     "errors": ("InputError", "MpcError"),
+    "feedback": ("Feedback",),
     "mode": ("Mode", "modes_from_switches", "modes_from_values"),
     "planning.entry": ("plan",),
     "planning.features": ("Algebraic", "Decision", "Stage"),
     "planning.method": ("PlanStatus",),
     "planning.offline_problem": ("OfflineProblem",),
     "planning.result": ("Plan",),
+    "planning.isto_ipopt": ("IstoIpopt",),
+    "planning.minlp.search": ("Minlp",),
+    "planning.mintoc.loop": ("Mintoc",),
+    "planning.relaxed": ("Relaxed",),
+    "planning.sparse.bilevel": ("Sparse",),
     "problem": ("Problem",),
     "rounding.methods": ("round_weights", "rounding_trade_off"),
     "rounding.result": ("NoRoundingError", "Rounding", "TradeOff"),

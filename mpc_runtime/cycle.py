@@ -106,7 +106,7 @@ class Command:
 class Policy(Protocol):
     """What the loop needs from a controller. `Controller` is one, and so is a thermostat in Python."""
 
-    def prepare(self, sample: Sample, *, delay: float = 0.0) -> None:
+    def prepare(self, sample: Sample, *, delay: float = 0.0) -> object:
         """Forget the past and make a first plan, before the clock runs."""
 
     def answer(

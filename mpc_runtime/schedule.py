@@ -39,6 +39,13 @@ class Schedule:
         object.__setattr__(self, "inputs", rows)
 
     @classmethod
+    def _unchecked(cls, modes: tuple[str, ...], instants: Array, inputs: Array) -> "Schedule":
+        """For the control path, where the C core has made the read-only arrays and the checks."""
+        schedule = object.__new__(cls)
+        schedule.__dict__.update(modes=modes, instants=instants, inputs=inputs)
+        return schedule
+
+    @classmethod
     def from_durations(
         cls, modes: Sequence[str], durations: ArrayLike, inputs: ArrayLike | None = None, start: float = 0.0
     ) -> "Schedule":

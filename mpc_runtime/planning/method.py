@@ -88,6 +88,7 @@ class Solution:
     iterations: int = 0
     message: str = ""
     relaxation: Relaxation | None = None
+    relaxed_cost: float = float("nan")
     stage_ends: tuple[float, ...] = ()
     decisions: Mapping[str, float] = field(default_factory=dict)
 

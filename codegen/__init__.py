@@ -1,0 +1,7 @@
+"""From a problem to acados solvers, a loaded controller, or a C project. All that is public is listed here."""
+
+from .build import build_controller
+from .planner import Generated
+from .probe import CoarseIntegrationWarning
+
+__all__ = ["CoarseIntegrationWarning", "Generated", "build_controller"]

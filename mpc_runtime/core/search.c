@@ -1,0 +1,156 @@
+#include "search.h"
+
+#include <math.h>
+
+#define TRIAL_TOLERANCE 1e-6
+#define TRIAL_ITERATIONS 25
+#define LEAST_GAIN 2e-6   /* of the cost; less is not worth another sequence */
+#define MOVE_MEMORY 0.25  /* of the horizon */
+
+int mpc_safe_plan(mpc_workspace *work, const mpc_frame *frame, mpc_plan *plan) {
+    mpc_plan_clear(&work->candidate);
+    mpc_plan_append(&work->candidate, mpc_model.safe_mode, frame->length, NULL);
+    int whole = mpc_follow(frame, &work->candidate, plan);
+    for (int k = 0; k < plan->count; k++)
+        for (int i = 0; i < MPC_INPUTS; i++) plan->node[k].control[i] = mpc_model.resting_input[plan->node[k].mode][i];
+    return whole;
+}
+
+/* Meshing keeps every instant but for rounding errors, and the check covers those. */
+static int keep_legal(mpc_workspace *work, mpc_plan *plan) {
+    if (!mpc_repair(&work->frame, plan, &work->scratch)) return 0;
+    mpc_plan_mesh(plan);
+    return mpc_is_legal(&work->frame, plan);
+}
+
+static int fall_back(mpc_workspace *work, mpc_search *search) {
+    mpc_plan *plan = &search->best.plan;
+    search->origin = MPC_FROM_FALLBACK;
+    if (mpc_safe_plan(work, &work->frame, plan) && keep_legal(work, plan)) return 1;
+    for (int mode = 0; mode < MPC_MODES; mode++) {
+        mpc_plan_clear(plan);
+        mpc_plan_append(plan, mode, work->frame.length, NULL);
+        if (keep_legal(work, plan)) return 1;
+    }
+    if (mpc_relax_round(work, &search->relaxation, MPC_ROUND_SCARP, MPC_ROUND_INTERVALS, 0, plan)) return 1;
+    mpc_safe_plan(work, &work->frame, plan);
+    return 0;
+}
+
+int mpc_search_start(mpc_workspace *work, mpc_search *search) {
+    mpc_method method = search->settings->method;
+    mpc_relax_reset(&search->relaxation);
+    mpc_relax_shift(&search->relaxation, &work->frame, search->settings->theta);
+    search->relaxed_once = search->moves.failures = search->moves.points = 0;
+    search->phase = MPC_RELAXING;
+    search->phase_since = work->frame.start;
+    mpc_master_plan(&work->frame, &search->trial.plan);
+    mpc_isto_begin(&search->trial);
+    search->trying = method == MPC_AUTO || method == MPC_ISTO;
+    search->trial_origin = MPC_FROM_ISTO;
+    mpc_solve_begin(&search->best);
+    return fall_back(work, search);
+}
+
+static void shift_trial(mpc_workspace *work, mpc_search *search, double elapsed) {
+    const mpc_history *history = &work->frame.history;
+    mpc_plan *plan = &search->trial.plan;
+    mpc_plan_shift(plan, elapsed, mpc_slack(work->frame.start, 0));
+    if (history->mode != MPC_NONE) {
+        double owed = history->since + mpc_model.rules[history->mode].min_dwell - work->frame.start;
+        mpc_plan_paint(plan, 0, owed, history->mode);
+    }
+    mpc_plan_mesh(plan);
+    if (search->trial.gamma == 0) search->trying = mpc_make_legal(work, plan);
+}
+
+int mpc_search_shift(mpc_workspace *work, mpc_search *search, double elapsed) {
+    mpc_relax_shift(&search->relaxation, &work->frame, search->settings->theta);
+    mpc_moves_forget(&search->moves, work->frame.start - MOVE_MEMORY * work->frame.length);
+    search->moves.points = 0;
+    if (search->trying) shift_trial(work, search, elapsed);
+    search->origin = MPC_FROM_SHIFT;
+    mpc_plan_shift(&search->best.plan, elapsed, mpc_slack(work->frame.start, 0));
+    return keep_legal(work, &search->best.plan) || fall_back(work, search);
+}
+
+void mpc_search_adopt(mpc_search *search, const mpc_plan *plan, mpc_rating rating, mpc_origin origin) {
+    mpc_plan_copy(&search->best.plan, plan);
+    search->rating = rating;
+    search->origin = origin;
+    search->moves.points = 0;
+}
+
+int mpc_search_rate(mpc_workspace *work, mpc_search *search) {
+    search->failed = 0;
+    search->rating = mpc_assess(work, &search->best.plan);
+    if (isfinite(search->rating.score)) return 1;
+    mpc_solve_begin(&search->best);
+    for (int mode = 0; mode <= MPC_MODES; mode++) {
+        mpc_plan *plan = &work->candidate;
+        mpc_plan_clear(plan);
+        if (mode < MPC_MODES)
+            mpc_plan_append(plan, mode, work->frame.length, NULL);
+        else
+            mpc_master_plan(&work->frame, plan);
+        if (!mpc_make_legal(work, plan)) continue;
+        mpc_rating rating = mpc_assess(work, plan);
+        if (rating.score < search->rating.score) mpc_search_adopt(search, plan, rating, MPC_FROM_SEARCH);
+    }
+    return isfinite(search->rating.score);
+}
+
+void mpc_search_refine(mpc_workspace *work, mpc_search *search, double tolerance, int iterations) {
+    mpc_solve *best = &search->best;
+    if (!isfinite(search->rating.score)) return;
+    mpc_solve_resume(best);
+    search->failed = mpc_refine(work, best, (mpc_goal){tolerance, iterations, INFINITY}) == MPC_FAILED;
+    mpc_rating rating = mpc_assess(work, &best->plan);
+    if (search->origin == MPC_FROM_SHIFT && rating.score != search->rating.score) search->origin = MPC_FROM_REFINEMENT;
+    search->rating = rating;
+    search->moves.points = 0;
+}
+
+int mpc_search_finish_trial(mpc_workspace *work, mpc_search *search) {
+    mpc_solve *trial = &search->trial;
+    if (!search->trying) return 1;
+    mpc_outcome outcome = trial->gamma > 0 ? mpc_isto_run(work, trial) : MPC_SOLVED;
+    if (outcome == MPC_SOLVED) {
+        double rival = search->rating.score - mpc_switching_cost(&work->frame, &trial->plan);
+        outcome = mpc_refine(work, trial, (mpc_goal){TRIAL_TOLERANCE, TRIAL_ITERATIONS, rival});
+    }
+    search->trying = outcome == MPC_PAUSED;
+    if (trial->gamma == 0 && mpc_is_legal(&work->frame, &trial->plan)) {
+        mpc_rating rating = mpc_assess(work, &trial->plan);
+        double least_gain = search->origin == MPC_FROM_FALLBACK ? -LEAST_GAIN : LEAST_GAIN;
+        if (rating.score < search->rating.score - least_gain * rating.size) {
+            mpc_search_adopt(search, &trial->plan, rating, search->trial_origin);
+            search->best.damping = trial->damping;
+            search->best.penalty = trial->penalty;
+            search->trying = 0;
+        }
+    }
+    return outcome != MPC_PAUSED;
+}
+
+int mpc_search_descend(mpc_workspace *work, mpc_search *search, int kinds, double least) {
+    mpc_solve *trial = &search->trial;
+    mpc_move move;
+    while (mpc_search_finish_trial(work, search) && !work->meter.spent) {
+        if (search->moves.failures == MPC_REMEMBERED_MOVES) return 1;
+        if (search->moves.points == 0) {
+            if (!mpc_meter_take(&work->meter, MPC_WORK_WEIGHING)) break;
+            mpc_moves_weigh(work, &search->best.plan, &search->moves);
+        }
+        if (!mpc_moves_best(work, &search->best.plan, &search->moves, kinds, least * search->rating.size, &move)) return 1;
+        mpc_moves_remember(&search->moves, move);
+        mpc_plan_copy(&trial->plan, &search->best.plan);
+        mpc_solve_begin(trial);
+        search->trial_origin = MPC_FROM_SEARCH;
+        search->trying = mpc_move_apply(&work->frame, &move, &trial->plan) && mpc_make_legal(work, &trial->plan);
+#ifdef MPC_TRACE
+        MPC_TRACE("move %d %d [%.3f %.3f %.3f] promise %.2e legal %d best %.7f\n", move.first, move.second, move.start, move.middle, move.end, move.promise, search->trying, search->rating.score);
+#endif
+    }
+    return 0;
+}

@@ -1,0 +1,64 @@
+/* The best legal plan so far, and the work on a better one, which may go on over many steps. */
+#ifndef MPC_SEARCH_H
+#define MPC_SEARCH_H
+
+#include "isto.h"
+#include "moves.h"
+#include "relax.h"
+
+#define MPC_SEEDS 6 /* roundings of one relaxation, from the closest to those with few switches */
+
+/* What `auto` does with the budget that the promising moves leave, in this order. */
+typedef enum { MPC_RELAXING, MPC_SEEDING, MPC_TRYING_ALL, MPC_RESTING } mpc_phase;
+
+typedef struct {
+    const mpc_settings *settings;
+    mpc_solve best;
+    mpc_rating rating;
+    mpc_origin origin;
+    int failed; /* acados could not refine the best plan */
+
+    mpc_solve trial;
+    int trying;
+    mpc_origin trial_origin;
+    mpc_moves moves;
+
+    mpc_relaxation relaxation;
+    int relaxed_once;
+    mpc_phase phase;
+    double phase_since;
+    int seed;
+    double least_theta;
+    mpc_plan champion;
+} mpc_search;
+
+/* Starts from the master sequence. Returns 0 if no legal plan was found, with the legal part as the best. */
+int mpc_search_start(mpc_workspace *work, mpc_search *search);
+
+/* Moves all plans on by `elapsed`, to the workspace's frame. Returns as above. */
+int mpc_search_shift(mpc_workspace *work, mpc_search *search, double elapsed);
+
+/* The safe mode, as soon as the rules allow. Returns as above. */
+int mpc_safe_plan(mpc_workspace *work, const mpc_frame *frame, mpc_plan *plan);
+
+/* Rates the best plan, and replaces it if the model is undefined along it. Returns 0 if it stays so. */
+int mpc_search_rate(mpc_workspace *work, mpc_search *search);
+
+void mpc_search_refine(mpc_workspace *work, mpc_search *search, double tolerance, int iterations);
+void mpc_search_adopt(mpc_search *search, const mpc_plan *plan, mpc_rating rating, mpc_origin origin);
+
+/* Solves the trial plan, and adopts it if it is better. Returns 0 if the budget ended first. */
+int mpc_search_finish_trial(mpc_workspace *work, mpc_search *search);
+
+/* Tries moves until none promises more than `least` of the cost. Returns 0 if the budget ended first. */
+int mpc_search_descend(mpc_workspace *work, mpc_search *search, int kinds, double least);
+
+/* Rounds the relaxation to the trial plan. Seed 0 has to come first. Returns 0 if it gave no usable plan. */
+int mpc_search_seed(mpc_workspace *work, mpc_search *search, int seed);
+
+/* One step of each method. `thorough` is for a start with a large budget. */
+void mpc_isto_step(mpc_workspace *work, mpc_search *search, int thorough);
+void mpc_rounding_step(mpc_workspace *work, mpc_search *search, int thorough);
+void mpc_auto_step(mpc_workspace *work, mpc_search *search, int thorough);
+
+#endif

@@ -1,0 +1,210 @@
+/* Sequential quadratic programming with Levenberg-Marquardt damping and an exact penalty on the limits.
+ * acados takes the step, and a simulation decides whether to keep it. */
+#include "sqp.h"
+
+#include <math.h>
+
+#define LEAST_DAMPING 1e-6
+#define FIRST_DAMPING 1e-2
+#define MOST_DAMPING 1e8
+#define FIRST_PENALTY 1e2
+#define MOST_PENALTY 1e5
+#define RIVAL_PENALTY 1e4
+#define BACKTRACKS 3
+
+static double size_of(const mpc_path *path) { return MPC_MAX(path->size, 1e-4 * mpc_model.cost_scale); }
+
+mpc_rating mpc_assess(mpc_workspace *work, const mpc_plan *plan) {
+    const mpc_path *path = work->path;
+    if (!mpc_simulate(&work->integrator, work->state, plan, work->path))
+        return (mpc_rating){INFINITY, NAN, mpc_model.cost_scale, MPC_NONE};
+    double switching = plan->node[0].mode == MPC_MIXTURE ? 0 : mpc_switching_cost(&work->frame, plan);
+    double violation = RIVAL_PENALTY * mpc_model.cost_scale * path->beyond_aim;
+    return (mpc_rating){path->cost + switching + violation, path->cost + switching,
+                        size_of(path) + switching + violation,
+                        path->worst > MPC_LIMIT_TOLERANCE ? path->worst_limit : MPC_NONE};
+}
+
+void mpc_solve_begin(mpc_solve *solve) {
+    solve->damping = FIRST_DAMPING;
+    solve->penalty = FIRST_PENALTY;
+    solve->gamma = solve->gamma0 = 0;
+    solve->iterations = 0;
+}
+
+void mpc_solve_resume(mpc_solve *solve) {
+    solve->damping = MPC_MIN(solve->damping, 10);
+    solve->penalty = MPC_MAX(solve->penalty / 2, FIRST_PENALTY);
+    solve->iterations = 0;
+}
+
+static mpc_weights weights_at(const mpc_solve *solve, const mpc_path *path) {
+    double violation = solve->penalty * MPC_MAX(path->size, 0.1 * mpc_model.cost_scale);
+    return (mpc_weights){size_of(path) + violation * path->violation, violation};
+}
+
+/* In units of weights.cost_unit. Needs the plan's stages in the workspace. */
+static double merit(const mpc_workspace *work, const mpc_solve *solve, const mpc_path *path, mpc_weights weights) {
+    double sum = (path->cost + weights.violation * path->violation) / weights.cost_unit;
+    for (int j = 0; solve->gamma > 0 && j < work->stages.count; j++) {
+        const mpc_stage *stage = &work->stages.stage[j];
+        double lack = MPC_MAX(stage->dwell - stage->length, 0) / MPC_TIME_UNIT;
+        sum += lack * (solve->gamma * stage->length / MPC_TIME_UNIT + solve->gamma0 * lack);
+    }
+    return sum;
+}
+
+static void step_controls(const mpc_qp_node *qp_node, double part, mpc_node *node) {
+    double weights = 0;
+    for (int c = 0; c < mpc_controls(node->mode); c++) {
+        double change = MPC_MIN(MPC_MAX(part * qp_node->step[c], qp_node->lower[c]), qp_node->upper[c]);
+        node->control[c] += change;
+        if (c >= MPC_INPUTS) weights += node->control[c];
+    }
+    for (int c = MPC_INPUTS; weights > 1 && c < MPC_CONTROLS; c++) node->control[c] /= weights;
+}
+
+static int step_times(mpc_workspace *work, const mpc_solve *solve, double part) {
+    mpc_stages *stages = &work->stages;
+    mpc_stages_read(&work->frame, &solve->plan, stages);
+    double start = 0, horizon = work->frame.length;
+    for (int j = 0; j < stages->count; j++) {
+        mpc_stage *stage = &stages->stage[j];
+        double move = part * MPC_TIME_UNIT * work->subproblem.node[stage->first].step[MPC_AT_STAGE_END];
+        double end = j == stages->count - 1 ? horizon : stage->start + stage->length + move;
+        end = MPC_MIN(MPC_MAX(end, start), horizon);
+        stage->length = end - start;
+        start = end;
+    }
+    if (solve->gamma == 0 && !mpc_stages_fit(stages, 1e-7 * horizon)) return 0;
+    mpc_stages_write(stages, &work->candidate);
+    if (solve->gamma > 0) return 1;
+    if (stages->stage[0].length == 0) mpc_stages_remove(stages, 0, &work->candidate);
+    return mpc_repair(&work->frame, &work->candidate, &work->scratch);
+}
+
+/* The merit after a part of the step, with the plan in work->candidate and its path in `path`. */
+static double try_step(mpc_workspace *work, const mpc_solve *solve, double part, mpc_weights weights, mpc_path *path) {
+    const mpc_subproblem *subproblem = &work->subproblem;
+    mpc_plan *candidate = &work->candidate;
+    mpc_plan_copy(candidate, &solve->plan);
+    for (int k = 0; k < candidate->count; k++) step_controls(&subproblem->node[k], part, &candidate->node[k]);
+    if (!subproblem->relaxed && !step_times(work, solve, part)) return INFINITY;
+    if (!mpc_simulate(&work->integrator, work->state, candidate, path)) return INFINITY;
+    return merit(work, solve, path, weights);
+}
+
+static void keep_prices(const mpc_subproblem *subproblem, double cost_unit, mpc_plan *plan) {
+    for (int k = 0; MPC_LIMITS && k < plan->count; k++) {
+        for (int i = 0; i < 2 * MPC_LIMITS; i++) plan->node[k].price[i] = 0;
+        for (int r = 0; r < MPC_QP_ROWS; r++) {
+            const mpc_row *row = &subproblem->node[k].row[r];
+            if (row->limit != MPC_NONE && row->price > 1e-5) plan->node[k].price[row->limit] = row->price * cost_unit;
+        }
+    }
+    for (int r = 0; r < MPC_TERMINAL_LIMITS; r++) plan->terminal_price[r] = subproblem->terminal.row[r].price * cost_unit;
+}
+
+static void correct_row(mpc_row *row, const double *step, int size, double excess) {
+    row->upper = -excess;
+    for (int i = 0; i < size; i++) row->upper += row->slope[i] * step[i];
+}
+
+/* The second-order correction: the same subproblem, told what its step really did to the limits. */
+static void correct_limits(mpc_subproblem *subproblem, const mpc_path *path) {
+    mpc_shape shape = subproblem->shape;
+    for (int k = 0; MPC_LIMITS && k < subproblem->count; k++)
+        for (int r = 0; r < MPC_QP_ROWS; r++) {
+            mpc_qp_node *node = &subproblem->node[k];
+            int limit = node->row[r].limit;
+            if (limit == MPC_NONE) continue;
+            const mpc_excess *excess = &path->excess[k][limit / 2];
+            correct_row(&node->row[r], node->step, shape.controls + shape.states, limit % 2 ? excess->peak : excess->end);
+        }
+    for (int r = 0; r < MPC_TERMINAL_LIMITS; r++)
+        correct_row(&subproblem->terminal.row[r], subproblem->terminal.step, shape.states, path->terminal_excess[r]);
+}
+
+typedef struct {
+    double predicted, achieved; /* in units of the cost */
+    double unit;
+    int accepted, paused;
+} progress;
+
+static progress iterate(mpc_workspace *work, mpc_solve *solve, mpc_work_kind kind, double tolerance) {
+    mpc_subproblem *subproblem = &work->subproblem;
+    mpc_path *trial = &work->paths[work->path == work->paths];
+    mpc_weights weights = weights_at(solve, work->path);
+    progress result = {.predicted = NAN, .unit = weights.cost_unit};
+    if (kind == MPC_WORK_SWITCHING) mpc_stages_read(&work->frame, &solve->plan, &work->stages);
+    double before = merit(work, solve, work->path, weights);
+    mpc_linearize(work, solve, weights);
+    double damping = mpc_convexify(subproblem, solve->damping);
+    if (isnan(damping) || !mpc_solvers_solve(&work->solvers, subproblem)) return result;
+    result.predicted = mpc_predicted_gain(subproblem);
+    keep_prices(subproblem, weights.cost_unit, &solve->plan);
+
+    double part = 1, after = try_step(work, solve, part, weights, trial);
+    int worthwhile = result.predicted > tolerance;
+    if (worthwhile && before - after < 0.25 * result.predicted && isfinite(after) &&
+        work->candidate.count == solve->plan.count &&
+        weights.violation * trial->violation / weights.cost_unit > 0.5 * (result.predicted - before + after)) {
+        result.paused = !mpc_meter_take(&work->meter, kind);
+        if (!result.paused) {
+            correct_limits(subproblem, trial);
+            if (!mpc_solvers_solve(&work->solvers, subproblem)) return (progress){.predicted = NAN};
+            after = try_step(work, solve, part, weights, trial);
+        }
+    }
+    for (int tries = 0; worthwhile && !(after < before) && tries < BACKTRACKS; tries++)
+        after = try_step(work, solve, part *= 0.3, weights, trial);
+
+    result.achieved = before - after;
+    result.accepted = after < before;
+    double ratio = result.achieved / result.predicted;
+    if (part < 1)
+        solve->damping = MPC_MAX(damping, 1e-3) * (result.accepted ? 2 / part : 100);
+    else if (worthwhile)
+        solve->damping = damping * (ratio > 0.7 ? 0.1 : ratio > 0.3 ? 0.7 : 3);
+    else
+        solve->damping = MPC_MIN(damping, FIRST_DAMPING) / 10;
+    solve->damping = MPC_MIN(MPC_MAX(solve->damping, LEAST_DAMPING), MOST_DAMPING);
+    if (result.accepted) {
+        mpc_plan_copy(&solve->plan, &work->candidate);
+        work->path = trial;
+    }
+    return result;
+}
+
+mpc_outcome mpc_solve_run(mpc_workspace *work, mpc_solve *solve, mpc_goal goal) {
+    mpc_work_kind kind = solve->plan.node[0].mode == MPC_MIXTURE ? MPC_WORK_RELAXED : MPC_WORK_SWITCHING;
+    if (!mpc_simulate(&work->integrator, work->state, &solve->plan, work->path)) return MPC_UNDEFINED;
+    for (int failures = 0; solve->iterations < goal.iterations;) {
+        if (kind == MPC_WORK_SWITCHING && solve->plan.count > MPC_SOLVER_NODES) break;
+        if (!mpc_meter_take(&work->meter, kind)) return MPC_PAUSED;
+        solve->iterations++;
+        double damping = solve->damping;
+        progress step = iterate(work, solve, kind, goal.tolerance);
+#ifdef MPC_TRACE
+        MPC_TRACE("  it %d kind %d n %d mu %.1e->%.1e g %.0e pen %.0e pred %.2e ach %.2e cost %.7f viol %.1e\n", solve->iterations, kind, solve->plan.count, damping, solve->damping, solve->gamma, solve->penalty, step.predicted, step.achieved, work->path->cost, work->path->worst);
+#endif
+        if (step.paused) return MPC_PAUSED;
+        if (isnan(step.predicted)) {
+            solve->damping = MPC_MIN(MPC_MAX(100 * solve->damping, 1), MOST_DAMPING);
+            if (++failures == 3) return MPC_FAILED;
+            continue;
+        }
+        /* After a Newton step that did as predicted, what is left is about the error of that prediction. */
+        int newton = step.accepted && damping <= FIRST_DAMPING / 10 && solve->damping < damping * 1.01;
+        double left = newton ? fabs(step.achieved - step.predicted) + 0.01 * step.predicted : step.predicted;
+        int stalled = !step.accepted && damping >= 1e3;
+        if (MPC_MIN(left, step.predicted) <= goal.tolerance || stalled) {
+            if (work->path->worst <= MPC_LIMIT_AIM || solve->penalty >= MOST_PENALTY) return MPC_SOLVED;
+            solve->penalty *= 10;
+            solve->damping = MPC_MIN(solve->damping, FIRST_DAMPING);
+        }
+        double hoped = work->path->cost + weights_at(solve, work->path).violation * work->path->violation;
+        if (hoped - 4 * step.predicted * step.unit > goal.rival) break;
+    }
+    return MPC_GIVEN_UP;
+}

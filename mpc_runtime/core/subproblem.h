@@ -1,0 +1,75 @@
+/* The quadratic model of a plan that one iteration of acados solves. All of it is scaled, and
+ * measured from the plan. Each node's variables are its controls, then its states:
+ *
+ *   switching times:  inputs, the stage's end  |  state, the node's start, the stage's length, clocks
+ *   relaxation:       inputs, weights          |  state
+ */
+#ifndef MPC_SUBPROBLEM_H
+#define MPC_SUBPROBLEM_H
+
+#include "model.h"
+
+#define MPC_QP_CONTROLS MPC_MAX(MPC_SWITCHING_CONTROLS, MPC_RELAXED_CONTROLS)
+#define MPC_QP_VARIABLES (MPC_QP_CONTROLS + MPC_SWITCHING_STATES)
+#define MPC_QP_ROWS \
+    (MPC_SOME(MPC_MAX(MPC_SWITCHING_HARD_ROWS + MPC_SWITCHING_SOFT_ROWS, MPC_TERMINAL_LIMITS)) + 1)
+#define MPC_QP_NODES MPC_MAX(MPC_SOLVER_NODES, MPC_INTERVALS)
+#define MPC_FAR 30.0 /* a bound that no step reaches */
+
+typedef struct {
+    int controls, states;
+    int hard_rows, soft_rows; /* in this order */
+} mpc_shape;
+
+typedef struct {
+    double slope[MPC_QP_VARIABLES];
+    double lower, upper;      /* a soft row has only the upper bound */
+    double linear, quadratic; /* what a soft row's excess costs */
+    double price;             /* result: the upper bound's multiplier */
+    int limit;                /* its place in the node's prices, or MPC_NONE */
+} mpc_row;
+
+typedef struct {
+    double next[MPC_SWITCHING_STATES][MPC_QP_VARIABLES];
+    double gradient[MPC_QP_VARIABLES];
+    double hessian[MPC_QP_VARIABLES][MPC_QP_VARIABLES];
+    double lower[MPC_QP_CONTROLS], upper[MPC_QP_CONTROLS];
+    mpc_row row[MPC_QP_ROWS];
+    double stiffness[MPC_QP_CONTROLS]; /* how strongly damping acts on each control */
+    double step[MPC_QP_VARIABLES];     /* result */
+} mpc_qp_node;
+
+typedef struct {
+    int relaxed;
+    mpc_shape shape;
+    int count;
+    mpc_qp_node node[MPC_QP_NODES];
+    mpc_qp_node terminal; /* no controls, and one soft row for each terminal limit */
+} mpc_subproblem;
+
+/* All zero, with bounds that do not bind. */
+void mpc_clear_node(mpc_qp_node *node);
+
+/* A node that passes its state on, to pad a plan to its solver's length. */
+void mpc_make_idle(mpc_qp_node *node, mpc_shape shape);
+
+/* Damps the controls by at least `damping`, and as much more as makes the model convex.
+ * Returns the damping that it took, or NAN if the model is not finite. */
+double mpc_convexify(mpc_subproblem *subproblem, double damping);
+
+/* The decrease that the model predicts for its step. */
+double mpc_predicted_gain(const mpc_subproblem *subproblem);
+
+/* The generated acados solvers. There is one for each of several lengths, so that short plans are cheap. */
+typedef struct {
+    void *switching[MPC_SOLVER_SIZES];
+    void *relaxed;
+} mpc_solvers;
+
+int mpc_solvers_create(mpc_solvers *solvers, mpc_subproblem *subproblem);
+void mpc_solvers_release(mpc_solvers *solvers);
+
+/* Fills in the steps and prices. Returns 0 if acados failed. */
+int mpc_solvers_solve(mpc_solvers *solvers, mpc_subproblem *subproblem);
+
+#endif

@@ -1,0 +1,63 @@
+/* The insertion gradient: by how much the Hamiltonian of each other mode lies below that of the plan's. */
+#include <math.h>
+#include <string.h>
+
+#include "moves.h"
+
+#define LIMIT_WEIGHT 30.0 /* typical costs, for a typical excess over a whole horizon */
+
+static double hamiltonian(mpc_integrator *integrator, const mpc_point *at, const double *costate) {
+    double rate[MPC_RATES], excess[MPC_SOME(MPC_LIMITS)];
+    mpc_call(integrator, mpc_model.physics[at->mode].rate, at, NULL, rate, NULL);
+    double sum = rate[MPC_STATES];
+    for (int i = 0; i < MPC_STATES; i++) sum += costate[i] * rate[i];
+    if (MPC_LIMITS) mpc_call(integrator, mpc_model.physics[at->mode].limits, at, NULL, excess, NULL);
+    for (int i = 0; i < MPC_LIMITS; i++)
+        sum += LIMIT_WEIGHT * mpc_model.cost_scale / mpc_model.horizon * MPC_MAX(excess[i], 0);
+    return sum;
+}
+
+/* The plan's inputs suit its own mode, so another mode also gets to try each input's bounds and middle. */
+static double least_hamiltonian(mpc_integrator *integrator, mpc_point at, const double *costate) {
+    double control[MPC_SOME(MPC_INPUTS)] = {0};
+    const mpc_input *input = mpc_model.input[at.mode];
+    for (int i = 0; i < MPC_INPUTS; i++) control[i] = MPC_MIN(MPC_MAX(at.control[i], input[i].lower), input[i].upper);
+    at.control = control;
+    double least = hamiltonian(integrator, &at, costate);
+    for (int i = 0; i < MPC_INPUTS; i++) {
+        double best = control[i], choices[3] = {input[i].lower, (input[i].lower + input[i].upper) / 2, input[i].upper};
+        for (int c = 0; c < 3 && input[i].gain != 0; c++) {
+            control[i] = choices[c];
+            double value = isfinite(control[i]) ? hamiltonian(integrator, &at, costate) : INFINITY;
+            if (value < least) {
+                least = value;
+                best = control[i];
+            }
+        }
+        control[i] = best;
+    }
+    return least;
+}
+
+void mpc_moves_weigh(mpc_workspace *work, const mpc_plan *plan, mpc_moves *moves) {
+    const mpc_path *path = work->path;
+    double before[MPC_MODES] = {0};
+    moves->points = 0;
+    if (!mpc_simulate(&work->integrator, work->state, plan, work->path)) return;
+    mpc_sweep_costates(&work->integrator, plan, path, work->costates);
+    moves->points = path->first[plan->count];
+    memcpy(moves->time, path->time, (size_t)moves->points * sizeof(double));
+    for (int k = 0; k < plan->count; k++)
+        for (int point = path->first[k]; point < path->first[k + 1]; point++) {
+            mpc_point at = mpc_path_point(path, &plan->node[k], point);
+            double own = hamiltonian(&work->integrator, &at, work->costates[point]);
+            for (int m = 0; m < MPC_MODES; m++) {
+                at.mode = m;
+                double rate = m == plan->node[k].mode ? 0 : own - least_hamiltonian(&work->integrator, at, work->costates[point]);
+                if (!isfinite(rate)) rate = -LIMIT_WEIGHT * mpc_model.cost_scale / mpc_model.horizon;
+                moves->gain[point][m] =
+                    point == 0 ? 0 : moves->gain[point - 1][m] + (path->time[point] - path->time[point - 1]) * (rate + before[m]) / 2;
+                before[m] = rate;
+            }
+        }
+}
