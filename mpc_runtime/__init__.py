@@ -17,6 +17,10 @@ if TYPE_CHECKING:
     from .errors import InputError as InputError
     from .errors import MpcError as MpcError
     from .feedback import Feedback as Feedback
+    from .loop.log_reader import read_log as read_log
+    from .loop.replay import replay as replay
+    from .loop.run import PlantRun as PlantRun
+    from .loop.run import Run as Run
     from .mode import Mode as Mode
     from .mode import modes_from_switches as modes_from_switches
     from .mode import modes_from_values as modes_from_values
@@ -54,6 +58,9 @@ _PUBLIC = {
     "cycle": ("Command", "Origin", "Policy", "Sample", "Status"),
     "errors": ("InputError", "MpcError"),
     "feedback": ("Feedback",),
+    "loop.log_reader": ("read_log",),
+    "loop.replay": ("replay",),
+    "loop.run": ("PlantRun", "Run"),
     "mode": ("Mode", "modes_from_switches", "modes_from_values"),
     "planning.entry": ("plan",),
     "planning.features": ("Algebraic", "Decision", "Stage"),
