@@ -46,12 +46,12 @@ class Follower:
 
     def adopt(self, sequence: int, plan: Schedule) -> str | None:
         """Follows `plan` from `time` on, or returns why it is illegal."""
+        if plan.end <= self.time + ROUNDING * self.time or not plan.modes:
+            return f"it ends at {plan.end:g}, by the time it takes effect"
         if plan.start != self.time:
             if plan.start - self.time > ROUNDING * self.time:
                 return f"it starts at {plan.start:g}, after the time {self.time:g} when it takes effect"
             plan = Schedule(plan.modes, [self.time, *np.maximum(plan.instants[1:], self.time)], plan.inputs)
-        if plan.end <= self.time:
-            return f"it ends at {plan.end:g}, by the time it takes effect"
         if broken := self._rules.violations(plan, self.history, cut_last=True):
             return str(broken[0])
         if self._problem.inputs:

@@ -180,7 +180,8 @@ class Codec:
             self._history, self._history_fields = self._read_history(*fields[10:]), fields[10:]
         state = np.array(_array(state, _NUMBERS, len(self.interface.states)), dtype=np.float64)
         sample = Sample(_number(time), state, _integer(sequence, 0), self._history, _integer(in_force, -1))
-        if _number(delay) < 0:
+        latest = self.interface.period * (1 + 1e-6)
+        if not 0 <= _number(delay) <= latest or (fields[10] >= 0 and fields[11] > time):
             raise Dropped
         return Report(
             sample, float(delay), None if clock is None else _number(clock), _integer(acknowledged, -1)
@@ -202,7 +203,7 @@ class Codec:
             name,
             _number(since),
             last_off={key: _number(value) for key, value in last_off if value is not None},
-            total_on={key: float(value) for key, value in total_on if _number(value)},
+            total_on={key: float(value) for key, value in total_on if _number(value, 0.0)},
             starts={key: value for key, value in starts if _integer(value, 0, 2**31)},
             switches=_integer(switches, 0, 2**31),
         )
@@ -212,10 +213,8 @@ class Codec:
             modes = [self._indices[name] for name in schedule.modes]
         except KeyError as error:
             raise InputError(f"The policy commands the mode {error}, which the problem lacks.") from None
-        if not modes or schedule.inputs.shape[1] != len(self.interface.inputs):
-            raise InputError(
-                f"A command needs at least one segment, with {len(self.interface.inputs)} inputs in each."
-            )
+        if modes and schedule.inputs.shape[1] != len(self.interface.inputs):
+            raise InputError(f"A command needs {len(self.interface.inputs)} inputs in each segment.")
         inputs = schedule.inputs.ravel().tolist()
         frame = self.pack(COMMAND, session, sequence, modes, schedule.instants.tolist(), inputs)
         if len(frame) > LARGEST_MESSAGE:
@@ -235,8 +234,6 @@ class Codec:
             schedule = Schedule(names, _array(instants, _NUMBERS), rows)
         except (KeyError, InputError):
             raise Dropped from None
-        if not names:
-            raise Dropped
         return _integer(sequence, 0), schedule
 
 
@@ -246,8 +243,8 @@ def _array(value: Any, kinds: set[type], length: int | None = None) -> list[Any]
     return value
 
 
-def _number(value: Any) -> float:
-    if type(value) not in _NUMBERS or not math.isfinite(value):
+def _number(value: Any, least: float = -math.inf) -> float:
+    if type(value) not in _NUMBERS or not math.isfinite(value) or value < least:
         raise Dropped
     return float(value)
 

@@ -1,7 +1,7 @@
 """The flags that `simulate`, `plant` and `run` share. Each group arrives as one keyword argument."""
 
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +13,7 @@ from hil.link import DEFAULT_ENDPOINT
 from hil.scenario import OVERRUNS
 
 from ..errors import InputError
+from .controller_options import assignment
 from .problems import load_problem
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -123,11 +124,8 @@ def _number(flag: str, text: str) -> float:
         raise InputError(f"{flag} needs a number, not {text!r}.") from None
 
 
-def _by_name(flag: str, texts: Sequence[str]) -> Mapping[str, float]:
-    for text in texts:
-        if "=" not in text:
-            raise InputError(f"{flag} takes NAME=VALUE here, not {text!r}.")
-    return {name: _number(flag, value) for name, _, value in (text.rpartition("=") for text in texts)}
+def _by_name(flag: str, texts: Sequence[str]) -> dict[str, float]:
+    return dict(assignment(flag, text) for text in texts)
 
 
 def _window(name: str, text: str) -> tuple[float, float]:

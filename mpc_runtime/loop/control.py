@@ -64,7 +64,6 @@ def control(
 ) -> Ending:
     """Answers samples until the plant ends the run."""
     session, cycle, margin = None, 0.0, 0.0
-    most = recorder.info.settings.get("seconds") or math.inf
     request = port.receive()
     while not isinstance(request, Ending):
         started = clock()
@@ -77,7 +76,7 @@ def control(
             continue
         release = started if request.release is None else request.release
         deadline = release + cycle
-        budget = min(max(deadline - margin - started, 0.0), most) if request.session.realtime else math.inf
+        budget = max(deadline - margin - started, 0.0) if request.session.realtime else math.inf
         command = policy.answer(request.sample, delay=request.delay, seconds=budget)
         finished = clock()
         if not isinstance(command, Command):

@@ -71,6 +71,7 @@ class RowFormat:
         self._modes = {name: index for index, name in enumerate(info.modes)}
         self._limits = {limit.name: index for index, limit in enumerate(info.limits)}
         nan = math.nan
+        self._no_inputs = [nan] * inputs
         self._blank = (*[nan] * states, NONE, *[nan] * (inputs + 4), True, *[NONE] * 4, nan, nan, nan, False)
 
     def answered(self, sample: Sample, command: Command, seconds: tuple[float, ...], missed: bool) -> bytes:
@@ -81,7 +82,7 @@ class RowFormat:
             *sample.state.tolist(),
             NONE if history is None or history.mode is None else self._modes[history.mode],
             math.nan if history is None else history.since,
-            *(plan.inputs[plan.segment_at(plan.start)].tolist() if plan.inputs.size else ()),
+            *(plan.inputs[plan.segment_at(plan.start)].tolist() if plan.inputs.size else self._no_inputs),
             *seconds,
             missed,
             command.status,

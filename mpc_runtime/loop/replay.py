@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -36,6 +37,18 @@ class Replay:
     cycles: int
     difference: Difference | None
     same_problem: bool
+
+    def to_json(self) -> dict[str, Any]:
+        first, difference = self.difference, None
+        if first:
+            plans = {"logged": first.logged.to_json(), "replayed": first.replayed.to_json()}
+            difference = {"cycle": first.sequence, "time": first.time, "text": first.text, **plans}
+        return {
+            "status": "differs" if first else "ok",
+            "equal_cycles": self.cycles,
+            "same_problem": self.same_problem,
+            "difference": difference,
+        }
 
 
 def replay(
@@ -80,7 +93,7 @@ def _difference(problem: Problem, logged: Schedule, plan: Schedule, tolerance: f
         return f"the plan has {len(plan.modes)} segments, but the log has {len(logged.modes)}"
     series = [("instant", logged.instants, plan.instants, problem.horizon)]
     for name, before, now in zip(problem.input_names, logged.inputs.T, plan.inputs.T, strict=True):
-        series.append((f"input {name!r} in segment", before, now, np.abs(before).max()))
+        series.append((f"input {name!r} in segment", before, now, np.abs(before).max(initial=0.0)))
     for what, before, now, size in series:
         if (apart := np.flatnonzero(np.abs(now - before) > tolerance * size)).size:
             first = apart[0]
