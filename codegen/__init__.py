@@ -1,4 +1,4 @@
-"""From a problem to acados solvers, a loaded controller, or a C project. All that is public is listed here."""
+"""From a problem to acados solvers, a loaded controller, or a C project."""
 
 from .build import build_controller
 from .planner import Generated

@@ -28,7 +28,7 @@ def render(template: str, target: str, folder: str, values: str, template_glob: 
             values,
             Path(folder) / target,
         ]
-        subprocess.run(command, cwd=ACADOS / "acados_template", check=True)
+        subprocess.run(list(map(str, command)), cwd=ACADOS / "acados_template", check=True)
 
 
 def generate_solver(acados: Any, name: str, shape: dict[str, int], nodes: int, terminal_rows: int) -> None:

@@ -32,7 +32,8 @@ class InputMap:
         return np.where((lower == 0) & (upper == 1), 0.5, np.clip(0.0, lower, upper))
 
     def unscaled(self, mode: int, scaled: Array) -> Array:
-        return np.clip(self.offset[mode] + self.gain[mode] * scaled, self.least[mode], self.most[mode])
+        inputs = self.offset[mode] + self.gain[mode] * scaled
+        return np.asarray(np.clip(inputs, self.least[mode], self.most[mode]))
 
     def scaled(self, mode: int, inputs: Array) -> Array:
         gain = self.gain[mode]

@@ -48,7 +48,7 @@ def _own_digest() -> str:
     here, runtime = Path(__file__).parent, Path(mpc_runtime.__file__).parent
     paths = [
         *here.glob("*.py"),
-        *here.glob("c/*"),
+        *here.glob("c/*.c"),
         *here.glob("templates/*.j2"),
         *runtime.glob("core/*.[ch]"),
     ]

@@ -121,7 +121,7 @@ def next_hops(problem: Problem) -> list[list[int]]:
 
 
 def master_walk(problem: Problem) -> list[tuple[int, float]]:
-    """The master sequence as (mode, share of the horizon), with the modes on the way where a step is forbidden."""
+    """The master sequence as (mode, share of the horizon), with a way round each forbidden step."""
     hops, walk = next_hops(problem), []
     at = None if problem.initial_mode is None else problem.rules.index(problem.initial_mode)
     for name, share in zip(problem.master, problem.master_shares.tolist(), strict=True):

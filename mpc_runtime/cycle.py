@@ -35,9 +35,9 @@ class Status(IntEnum):
 _ADVICE = {
     Status.CONVERGED: "The method found nothing more to improve.",
     Status.BUDGET: "The budget ended first. The plan is legal, and the search goes on in the next cycle.",
-    Status.LIMIT_VIOLATED: "No plan was found that keeps every hard limit. This one steers back towards them.",
+    Status.LIMIT_VIOLATED: "No plan was found within the hard limits. This one steers back towards them.",
     Status.SOLVER_FAILED: "A subproblem failed, so the plan was not improved. Check the model's derivatives.",
-    Status.MODEL_UNDEFINED: "The model gives NaN or infinity from this state. Guard roots and divisions in it.",
+    Status.MODEL_UNDEFINED: "The model gives NaN or infinity from this state. Guard its roots and divisions.",
     Status.BAD_SAMPLE: "The sampled state is not finite, so the last plan goes on. Check the sensor.",
     Status.NO_LEGAL_PLAN: "No way was found to fill the horizon within the switching rules. Loosen them.",
 }

@@ -12,6 +12,10 @@ _BUILT_IN = {
     "van_der_pol": ("van_der_pol", "problem", "An oscillator with three settings of its damping"),
     "tracking": ("tracking", "problem", "A mass that follows a sine wave with three forces"),
     "lotka_multimode": ("lotka_multimode", "problem", "Fishing with three modes and switching costs"),
+    "heat_pump": ("heat_pump", "problem", "A house with an on/off heat pump, weather and a tariff"),
+    "boost_converter": ("boost_converter", "problem", "A DC-DC converter that holds current and voltage"),
+    "gearbox": ("gearbox", "problem", "A car with six gears that follows a drive cycle"),
+    "supermarket": ("supermarket", "problem", "Two display cases and two compressors: 9 states, 12 modes"),
 }
 NAMES = tuple(_BUILT_IN)
 

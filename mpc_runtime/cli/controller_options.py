@@ -1,5 +1,6 @@
 """The options that say which problem and which controller, shared by the commands."""
 
+import contextlib
 import functools
 import sys
 import warnings
@@ -49,10 +50,8 @@ class ProblemOptions:
         from ..tables.forecasts import read_forecasts
 
         start: str | float | None = self.forecast_start
-        try:
+        with contextlib.suppress(ValueError):
             start = float(self.forecast_start or "")
-        except ValueError:
-            pass
         columns = read_forecasts(path, start=start)
         found = {
             each.name: Forecast(column.times, column.values, each.forecast.between)
@@ -129,7 +128,7 @@ _LOOP = (
 )
 
 
-def _show_warning(message: Warning | str, *_: object) -> None:
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     print(f"Warning: {printable(str(message))}", file=sys.stderr)
 
 
