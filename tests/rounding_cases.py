@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from mpc_runtime import History, Mode, Rules, Schedule, round_weights
+from mpc_runtime.rounding.grid import make_grid
+from mpc_runtime.rounding.instance import allowed_modes, make_instance
 
 LOTKA = Path(__file__).parent / "mpc_runtime/rounding/data"
 
@@ -34,6 +36,16 @@ class Case:
 
     def solve(self, **options):
         return round_weights(**vars(self), **options)
+
+    def instance(self, carried=0.0):
+        """As the controller would hand it to the C."""
+        grid = make_grid(self.times, len(self.weights))
+        allowed = allowed_modes(self.weights, grid, self.rules, self.allowed, self.vanishing)
+        instance = make_instance(
+            self.weights, grid, self.rules, self.history, allowed=allowed, cut_last=self.cut_last
+        )
+        instance.mode["deviation"] = carried
+        return instance
 
     def schedule(self, path):
         return Schedule([self.rules.names[index] for index in path], self.times[: len(path) + 1])
@@ -79,7 +91,7 @@ def random_case(seed, intervals=None, modes=None, grid="equal"):
     weights = rng.dirichlet(np.ones(modes), intervals) * (rng.random((intervals, modes)) < 0.8)
     weights[weights.sum(axis=1) == 0, 0] = 1
     weights /= weights.sum(axis=1, keepdims=True)
-    density = rng.choice([0.15, 0.3, 0.5])
+    density = rng.choice([0.03, 0.15, 0.3, 0.5])
 
     def maybe(value, otherwise):
         return value if rng.random() < density else otherwise

@@ -17,7 +17,9 @@ typedef struct {
     uint32_t hash;
     int mode;
     int parent;
-    int next; /* in its hash bucket */
+    int next;    /* in its hash bucket */
+    int sibling; /* how many labels further on the next one with the same times on lies, or 0 */
+    int eldest;  /* no label before it has the same times on */
     /* Each mode's time on, then the reserves, of which more is always better: the time to which this run
      * may go on and, only where a rule needs them, switches left, starts left, and minus the end of each
      * mode's rest. */
@@ -35,6 +37,7 @@ typedef struct {
     int values;                       /* the length of a label's `value` */
     int switches_at, starts_at, rest_at; /* places in it, or 0 for none */
     size_t stride;                    /* bytes in a label */
+    int endless;                      /* no run has a deadline */
     double longest;                   /* interval */
     double slack;                     /* on a bound for the deviation */
     double typical_cost;              /* of a switch, or 0 if every path is free */

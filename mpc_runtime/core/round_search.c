@@ -22,6 +22,7 @@ typedef struct {
     char *limit;     /* the end of its room */
     int *buckets;
     int shift;       /* from a hash to its bucket */
+    int related;     /* labels with the same times on are linked as siblings */
     int inexact;
 } search;
 
@@ -52,11 +53,12 @@ static uint32_t scatter(int mode)
 static int sign(double difference, double slack) { return (difference > slack) - (difference < -slack); }
 
 /* Negative if `a` has the better objective. Among the cheapest, the least deviation is better. */
-static inline int compare(const search *s, const mpc_round_label *a, const mpc_round_label *b)
+static inline int compare(const search *s, const mpc_round_label *a, double a_cost, const mpc_round_label *b,
+                          double b_cost)
 {
     if (s->pass->goal == MPC_ROUND_ANY_LEGAL) return 0;
     if (s->pass->goal == MPC_ROUND_LEAST_COST) {
-        const int order = sign(a->cost - b->cost, 1e-13 * fabs(a->cost));
+        const int order = sign(a_cost - b_cost, 1e-13 * fabs(a_cost));
         if (order) return order;
     }
     return sign(a->worst - b->worst, 0);
@@ -79,18 +81,26 @@ static inline int dominance(search *s, const mpc_round_label *old, const mpc_rou
         old_covers &= old->value[i] >= new->value[i];
         new_covers &= new->value[i] >= old->value[i];
     }
-    int order = compare(s, old, new);
+    int order = compare(s, old, old->cost, new, new->cost);
     if (order == 0 && old_covers && new_covers) order = old->drift <= new->drift ? -1 : 1;
     order = old_covers && order <= 0 ? -1 : new_covers && order >= 0;
     if (order && !same && s->cells != 0) s->inexact = 1;
     return order;
 }
 
+static inline int same_times(const search *s, const mpc_round_label *a, const mpc_round_label *b)
+{
+    int same = 1;
+    for (int i = 0; i < s->work->problem->modes; i++) same &= a->value[i] == b->value[i];
+    return same;
+}
+
 /* `new` lies just past the layer's end. */
 static inline void insert(search *s, mpc_round_label *new)
 {
-    int *bucket = s->buckets + (((new->hash + (uint32_t)new->mode) * 0x9e3779b1u) >> s->shift);
-    int placed = 0;
+    const int related = s->related;
+    int *bucket = s->buckets + (((new->hash + (uint32_t)(related ? 0 : new->mode)) * 0x9e3779b1u) >> s->shift);
+    int placed = 0, elder = -1;
     for (int *link = bucket; *link >= 0;) {
         mpc_round_label *old = in_layer(s, *link);
         const int order = old->hash == new->hash && old->mode == new->mode ? dominance(s, old, new) : 0;
@@ -101,14 +111,16 @@ static inline void insert(search *s, mpc_round_label *new)
             continue;
         }
         if (order > 0) {
-            new->next = old->next;
+            new->next = old->next, new->sibling = old->sibling, new->eldest = old->eldest;
             memcpy(old, new, s->work->stride);
             placed = 1;
         }
+        if (related && elder < 0 && old->hash == new->hash && !old->sibling && same_times(s, old, new)) elder = *link;
         link = &old->next;
     }
     if (placed) return;
-    new->next = *bucket;
+    if (elder >= 0) in_layer(s, elder)->sibling = s->count - elder;
+    new->next = *bucket, new->sibling = 0, new->eldest = elder < 0;
     *bucket = s->count++;
 }
 
@@ -118,30 +130,57 @@ static void finish(search *s, mpc_round_label *new)
     new->cost += s->work->problem->mode[new->mode].final_cost;
     if (!(new->cost <= s->pass->ceiling) || !mpc_round_may_end(s->work)) return;
     if (s->count) {
-        const int order = compare(s, in_layer(s, 0), new);
+        const int order = compare(s, in_layer(s, 0), in_layer(s, 0)->cost, new, new->cost);
         if (order < 0 || (order == 0 && in_layer(s, 0)->drift <= new->drift)) return;
         memcpy(s->layer, new, s->work->stride);
     }
     s->count = 1;
 }
 
-/* Follows the arcs into `mode` from one layer: those that stay in it, those that switch to it, or both. */
-static int follow(search *s, int mode, int from, int to, int stay, int change)
+/* Extends one label into the layer being built, and tells whether there was room. */
+static inline int offer(search *s, int number, int mode, int from, int to)
+{
+    const mpc_round_label *label = label_at(s, number);
+    mpc_round_label *new = in_layer(s, s->count);
+    if ((size_t)(s->limit - (char *)new) < s->work->stride) return 0;
+    if (!mpc_round_extend(s->work, label, mode, from, to, s->pass->bound, new)) return 1;
+    new->parent = number;
+    new->hash = label->hash + scatter(mode) * (uint32_t)(cell(s, new->value[mode]) - cell(s, label->value[mode]));
+    if (to == s->work->problem->intervals) finish(s, new);
+    else insert(s, new);
+    return 1;
+}
+
+static int follow_stays(search *s, int mode, int to)
+{
+    for (int number = s->work->first[to - 1], end = s->work->first[to]; number < end; number++)
+        if (label_at(s, number)->mode == mode && !offer(s, number, mode, to - 1, to)) return 0;
+    return 1;
+}
+
+/* Follows the arcs that switch to `mode` from one layer, and with `stays` those that stay in it too.
+ * The arcs of siblings all end at one label, so only the best of them is followed. */
+static int follow_switches(search *s, int mode, int from, int to, int stays)
 {
     const mpc_round_work *work = s->work;
-    const uint32_t factor = scatter(mode);
-    const double bound = s->pass->bound;
-    const int last = to == work->problem->intervals, end = work->first[from + 1];
-    for (int number = work->first[from]; number < end; number++) {
-        const mpc_round_label *label = label_at(s, number);
-        if (!(label->mode == mode ? stay : change)) continue;
-        mpc_round_label *new = in_layer(s, s->count);
-        if ((size_t)(s->limit - (char *)new) < work->stride) return 0;
-        if (!mpc_round_extend(work, label, mode, from, to, bound, new)) continue;
-        new->parent = number;
-        new->hash = label->hash + factor * (uint32_t)(cell(s, new->value[mode]) - cell(s, label->value[mode]));
-        if (last) finish(s, new);
-        else insert(s, new);
+    const double length = work->edge[to] - work->edge[from];
+    const double target = work->target[(size_t)to * work->problem->modes + mode];
+    for (int eldest = work->first[from], end = work->first[from + 1]; eldest < end; eldest++) {
+        const mpc_round_label *best = label_at(s, eldest);
+        if (!best->eldest || best->value[mode] + length - target > s->pass->bound) continue;
+        double best_cost = 0;
+        int chosen = -1;
+        for (int number = eldest, step = 1; step; number += step) {
+            const mpc_round_label *label = label_at(s, number);
+            const double price =
+                label->mode != mode ? mpc_round_price(work, label, mode, from) : stays ? 0 : INFINITY;
+            step = label->sibling;
+            if (!(price < INFINITY)) continue;
+            const int order = chosen < 0 ? -1 : compare(s, label, label->cost + price, best, best_cost);
+            if (order < 0 || (order == 0 && label->drift < best->drift))
+                best = label, best_cost = label->cost + price, chosen = number;
+        }
+        if (chosen >= 0 && !offer(s, chosen, mode, from, to)) return 0;
     }
     return 1;
 }
@@ -197,10 +236,12 @@ static int close_layer(search *s, int to)
         if (kept != index) memcpy(in_layer(s, kept), label, work->stride);
         kept++;
     }
+    for (int index = 0; kept < s->count && index < kept; index++) /* moving them broke their links */
+        in_layer(s, index)->sibling = 0, in_layer(s, index)->eldest = 1;
     work->first[to + 1] = first + kept;
     /* Give up early if the steps of the layers to come would not fit at this width. */
     const double ahead = (double)kept * (work->problem->intervals - to) * sizeof(mpc_round_step);
-    return ahead <= (double)(work->heap_end - work->heap);
+    return ahead <= (double)((char *)step_at(s, first + kept - 1) - work->heap);
 }
 
 static int build_layer(search *s, int to)
@@ -210,9 +251,11 @@ static int build_layer(search *s, int to)
     if (!open_layer(s, to)) return 0;
     for (int mode = 0; mode < modes; mode++) {
         const int end = cursor[modes + mode];
-        if (!follow(s, mode, to - 1, to, 1, cursor[mode] < to && end == to)) return 0;
-        for (int from = cursor[mode]; from < end && from < to - 1; from++)
-            if (!follow(s, mode, from, to, 0, 1)) return 0;
+        /* With no deadline to keep, staying is one more switch over a single interval. */
+        const int together = s->work->endless && end == to;
+        if (!together && !follow_stays(s, mode, to)) return 0;
+        for (int from = cursor[mode]; from < end; from++)
+            if (!follow_switches(s, mode, from, to, together && from == to - 1)) return 0;
         cursor[mode] = end;
     }
     return close_layer(s, to);
@@ -258,6 +301,9 @@ mpc_round_status mpc_round_search(const mpc_round_work *work, mpc_round_pass *pa
     search s = {.work = work, .pass = pass, .cells = pass->goal != MPC_ROUND_ANY_LEGAL};
     int oldest = 0, newest = 0; /* the layers that were in use when the last label was made */
 
+    /* Siblings are alike only if no reserve outlasts a switch. Under a long dwell there are too few to pay. */
+    s.related = work->values == p->modes + 1 && pass->goal != MPC_ROUND_ANY_LEGAL;
+    for (int mode = 0; mode < p->modes; mode++) s.related &= p->mode[mode].min_on <= 2 * work->longest;
     mpc_round_root(work, label_at(&s, 0));
     work->first[0] = 0;
     work->first[1] = 1;

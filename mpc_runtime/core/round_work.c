@@ -85,7 +85,11 @@ int mpc_round_prepare(mpc_round_work *work, const mpc_round_problem *p, void *me
         if (k) work->longest = mpc_round_max(work->longest, work->edge[k] - work->edge[k - 1]);
     }
     work->slack = 1e-9 * work->longest;
-    for (int mode = 0; mode < p->modes; mode++) integrate(work, mode);
+    work->endless = p->current < 0 || p->max_left >= work->edge[p->intervals];
+    for (int mode = 0; mode < p->modes; mode++) {
+        integrate(work, mode);
+        work->endless &= p->mode[mode].max_on >= work->edge[p->intervals];
+    }
     return 1;
 }
 
@@ -93,6 +97,7 @@ void mpc_round_root(const mpc_round_work *work, mpc_round_label *root)
 {
     const mpc_round_problem *p = work->problem;
     memset(root, 0, work->stride);
+    root->eldest = 1;
     root->mode = p->current < 0 ? -1 : p->current;
     root->value[p->modes] = mpc_round_min(p->max_left, work->edge[p->intervals]);
     if (work->switches_at) root->value[work->switches_at] = p->switches_left;

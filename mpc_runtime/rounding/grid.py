@@ -4,6 +4,7 @@ import math
 import sys
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -37,9 +38,13 @@ class Grid:
     common_step: bool
     moved: float = 0.0
 
+    @cached_property
+    def _noise(self) -> float:
+        return _roundoff(self.instants)
+
     def _slack(self, span: float) -> float:
         """Half of what `Rules.violations` allows."""
-        return RELATIVE_SLACK / 2 * (abs(span) if math.isfinite(span) else 0.0) + _roundoff(self.instants)
+        return RELATIVE_SLACK / 2 * (abs(span) if math.isfinite(span) else 0.0) + self._noise
 
     def at_least(self, span: float, served: float = 0.0) -> float:
         return (span - self._slack(span) - served) / self.unit
@@ -62,12 +67,12 @@ def make_grid(times: Any, intervals: int) -> Grid:
     if given.ndim == 0:
         given = check.positive("The length of an interval", float(given)) * np.arange(intervals + 1.0)
     given = _rising(given, intervals)
+    if grid := _fitted(given, np.arange(intervals + 1.0), 1.0):
+        return grid
     lengths = np.diff(given)
     if len(given) == intervals:
         lengths = np.append(lengths, lengths[-1])
-    edges = np.arange(intervals + 1.0)
-    grid = _fitted(given, edges, 1.0)
-    if grid is None and (parts := _common_parts(lengths)) is not None:
+    if (parts := _common_parts(lengths)) is not None:
         grid = _fitted(given, np.append(0.0, np.cumsum(parts)), float(parts.max()))
     if grid is not None:
         return grid

@@ -23,6 +23,7 @@ from .grid import CELLS, Grid, make_grid
 from .instance import allowed_modes, make_instance
 from .native import Answer, Instance, Outcome
 from .result import NoRoundingError, Rounding, TradeOff
+from .size import too_large
 from .weights import clean_weights
 
 METHODS = (*native.METHODS, "milp")
@@ -93,10 +94,13 @@ def round_weights(
         width = (
             (0 if grid.common_step else UNEVEN_BEAM) if beam is None else check.count("beam", beam, least=1)
         )
-        memory = int(check.positive("memory_limit", memory_limit) * 2**20)
-        answer = native.solve(
-            instance, method, bound * grid.longest, widen=theta is None, beam=width, memory=memory
-        )
+        memory = int(min(check.positive("memory_limit", memory_limit), 2**30) * 2**20)
+        if method == "scarp" and not width and too_large(instance, bound, memory):
+            answer = Answer(Outcome.NO_MEMORY, np.empty(0, np.intc))
+        else:
+            answer = native.solve(
+                instance, method, bound * grid.longest, widen=theta is None, beam=width, memory=memory
+            )
     if answer.outcome == Outcome.NO_MEMORY:
         fewer = "a smaller beam" if beam else "a beam such as 1000 (which gives up the proof)"
         raise InputError(
@@ -107,9 +111,9 @@ def round_weights(
     if not answer.found:
         raise _no_rounding(answer, instance, grid, method, theta)
 
-    starts = np.flatnonzero(np.diff(answer.path, prepend=np.intc(-1)))
+    starts = np.concatenate(([0], (answer.path[1:] != answer.path[:-1]).nonzero()[0] + 1))
     names = [rules.names[index] for index in answer.path[starts].tolist()]
-    schedule = Schedule(names, np.append(grid.instants[starts], grid.instants[-1]))
+    schedule = Schedule(names, np.concatenate((grid.instants[starts], grid.instants[-1:])))
     answer.path.flags.writeable = grid.instants.flags.writeable = False
     return Rounding(
         method=method,

@@ -12,7 +12,7 @@ from .native import Answer, Instance, Outcome
 
 
 class _Program:
-    """Variables: `on` and `time_on` so far by interval and mode, `move` by interval, from and to, and `bound`.
+    """Variables: `on` and `time_on` by interval and mode, `move` by interval, from and to, and `bound`.
 
     A move's last origin is "no mode", which only the first interval can have.
     """

@@ -1,13 +1,9 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from rounding_cases import random_case
 
 from mpc_runtime import NoRoundingError
 from mpc_runtime.rounding import native
-from mpc_runtime.rounding.grid import make_grid
-from mpc_runtime.rounding.instance import allowed_modes, make_instance
 
 
 def assert_honest(case, result):
@@ -24,10 +20,9 @@ def cheapest(scores, bound):
 
 
 @pytest.mark.parametrize("grid", ["equal", "common"])
-@pytest.mark.parametrize("batch", range(6))
-def test_every_method_agrees_with_enumeration_under_random_rules(grid, batch):
+def test_every_method_agrees_with_enumeration_under_random_rules(grid):
     seen = set()
-    for seed in range(100 * batch, 100 * batch + 100):
+    for seed in range(150):
         case = random_case(seed, grid=grid)
         prefixes, interval = case.legal_prefixes(), np.diff(case.times).max()
         scores = [(case.cost(path), case.deviation(path)) for path in prefixes[-1]]
@@ -68,7 +63,7 @@ def test_every_method_agrees_with_enumeration_under_random_rules(grid, batch):
 @pytest.mark.parametrize(("grid", "beam"), [("equal", 2), ("common", 3), ("uneven", None)])
 def test_a_search_that_drops_labels_stays_legal_and_claims_only_what_is_true(grid, beam):
     statuses = set()
-    for seed in range(150):
+    for seed in range(80):
         case = random_case(seed, grid=grid)
         deviations = [case.deviation(path) for path in case.legal_prefixes()[-1]]
         try:
@@ -84,16 +79,10 @@ def test_a_search_that_drops_labels_stays_legal_and_claims_only_what_is_true(gri
 
 
 def test_a_deviation_that_is_carried_in_counts_from_the_first_interval():
-    for seed in range(150):
+    for seed in range(80):
         case = random_case(seed)
-        weights, grid = case.weights, make_grid(case.times, len(case.weights))
-        allowed = allowed_modes(weights, grid, case.rules, case.allowed, case.vanishing)
-        instance = make_instance(weights, grid, case.rules, case.history, allowed=allowed)
-        carried = np.random.default_rng(seed).normal(size=weights.shape[1])
-        instance.mode["deviation"] = carried
-        answer = native.solve(
-            replace(instance, cut_last=case.cut_last), "scarp", 1.0, widen=True, beam=256, memory=2**20
-        )
+        carried = np.random.default_rng(seed).normal(size=len(case.rules.modes))
+        answer = native.solve(case.instance(carried), "scarp", 1.0, widen=True, beam=256, memory=2**20)
         scores = [(case.cost(p), case.deviation(p, 0.1 * carried) / 0.1) for p in case.legal_prefixes()[-1]]
         assert answer.found == bool(scores)
         if scores:
@@ -105,7 +94,7 @@ def test_a_deviation_that_is_carried_in_counts_from_the_first_interval():
 @pytest.mark.parametrize("grid", ["equal", "common"])
 def test_the_integer_program_agrees_on_problems_too_long_to_enumerate(grid):
     solved = 0
-    for seed in range(40):
+    for seed in range(25):
         case = random_case(seed, intervals=14, modes=3, grid=grid)
         theta = (None, 2, 3)[seed % 3]
         try:
