@@ -17,6 +17,7 @@ COMMANDS = {
     "keygen": "Make CURVE keys for a link between two machines.",
     "plan": "Solve one open-loop problem.",
     "round": "Round relaxed weights from a table.",
+    "export": "Write the controller as a C project.",
     "list": "List the built-in problems.",
 }
 
