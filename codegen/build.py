@@ -13,6 +13,7 @@ from .probe import WARN_ABOVE, CoarseIntegrationWarning
 # The first plan's budget, in multiply-adds. It is a count and not a time, so that results repeat.
 START_WORK, OPEN_LOOP_WORK = 3e8, 6e9
 FEWEST_START_ITERATIONS = 300
+STEP_ITERATIONS, STEP_ITERATIONS_WITH_LIMITS = 20, 60
 
 
 def build_controller(
@@ -50,6 +51,9 @@ def prepare_build(
     solving = max(sizes.mesh, 10) * 30 * width**2 * (width + sizes.limit_rows)
     affordable = math.ceil((OPEN_LOOP_WORK if open_loop else START_WORK) / (integrating + solving))
     defaults = {
+        "iterations": STEP_ITERATIONS_WITH_LIMITS
+        if sizes.limits + sizes.terminal_limits
+        else STEP_ITERATIONS,
         "start_iterations": max(affordable, FEWEST_START_ITERATIONS * (5 if open_loop else 1)),
         # Bestehorn et al. (2021): without further rules, a rounding within this bound always exists.
         "theta": min(1.0, sum(1 / i for i in range(2, max(sizes.modes, 2) + 1))),

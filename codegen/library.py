@@ -79,7 +79,7 @@ def build_library(problem: Problem, settings: Settings) -> Library:
 def _build(problem: Problem, settings: Settings, folder: Path) -> None:
     sources = generate_sources(problem, settings)
     # Python passes its settings to mpc_init, so one library serves them all.
-    defaults = Settings(start_iterations=0, theta=1.0, cut_last=True)
+    defaults = Settings(iterations=0, start_iterations=0, theta=1.0, cut_last=True)
     files = sources.files | {"model/defaults.c": render("defaults.c", settings=defaults)}
     for name, text in files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)

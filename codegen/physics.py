@@ -15,7 +15,7 @@ from .scales import Scales
 NOT_APPLICABLE = -1e9
 # In the relaxation, one mode's limit is a penalty under that mode's weight. As a constraint it would
 # either bind modes that are not in use, or let one mode's room make up for another's excess.
-RELAXED_LIMIT_PENALTY = 1e3
+RELAXED_LIMIT_PENALTY = 1e2
 KINDS = ("rate", "jacobian", "hessian", "limits", "limit_jacobian")
 
 

@@ -12,7 +12,7 @@ from mpc_runtime import Problem, Settings
 from .scales import Scales, Trial
 
 TOLERANCE = 2e-4  # of a state's or the cost's typical size
-COST_MARGIN = 10  # a good plan costs far less than a trial, with the same absolute error
+COST_MARGIN = 3  # a good plan costs far less than a trial, with the same absolute error
 WARN_ABOVE = 10 * TOLERANCE
 FEWEST_STEPS, FEWEST_STEPS_WITH_LIMITS, MOST_DEFAULT_STEPS = 24, 60, 2000
 IMPLICIT_STEP_COSTS = 12  # explicit steps
@@ -105,7 +105,9 @@ def _error(problem: Problem, stepper: Any, step: float, trial: Trial, scales: Sc
     sizes = np.maximum(scales.state, np.ptp(accurate.states, axis=0))
     with np.errstate(all="ignore"):
         state_error = np.abs((ends[rows, :-1] - np.array(exact).T) / sizes).max()
-        cost_error = abs(ends[-1, -1] - accurate.running_cost) / max(scales.cost, abs(accurate.running_cost))
+        cost_error = abs(ends[-1, -1] - accurate.running_cost) / max(
+            scales.cost, abs(accurate.running_cost) / 30
+        )
     return float(max(state_error, COST_MARGIN * cost_error)) if np.isfinite(ends).all() else math.inf
 
 

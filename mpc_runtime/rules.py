@@ -3,7 +3,7 @@
 import math
 import sys
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -41,18 +41,12 @@ class History:
         """The history once `mode` is in force at `time`."""
         if mode == self.mode:
             return self
-        after = replace(
-            self, mode=mode, since=time, starts={**self.starts, mode: self.starts.get(mode, 0) + 1}
-        )
+        starts = {**self.starts, mode: self.starts.get(mode, 0) + 1}
         if self.mode is None:
-            return after
-        total = self.total_on.get(self.mode, 0.0) + time - self.since
-        return replace(
-            after,
-            last_off={**self.last_off, self.mode: time},
-            total_on={**self.total_on, self.mode: total},
-            switches=self.switches + 1,
-        )
+            return History(mode, time, self.last_off, self.total_on, starts, self.switches)
+        last_off = {**self.last_off, self.mode: time}
+        total_on = {**self.total_on, self.mode: self.total_on.get(self.mode, 0.0) + time - self.since}
+        return History(mode, time, last_off, total_on, starts, self.switches + 1)
 
     def after(self, schedule: Schedule) -> "History":
         history, runs = self, schedule.runs()
@@ -161,16 +155,8 @@ class Rules:
         """The time by which the mode in force has to go off."""
         if history.mode is None:
             return -math.inf
-        return min(self._deadlines(history, self.mode(history.mode)).values())
-
-    def _deadlines(self, history: History, mode: Mode) -> dict[str, float]:
-        since = history.since
-        ahead = (start for start, end in mode.blocked if end > since + _slack(since, end - start))
-        return {
-            "max_dwell": since + mode.max_dwell,
-            "max_total": since + mode.max_total - history.total_on.get(mode.name, 0.0),
-            "blocked": next(ahead, math.inf),
-        }
+        total = history.total_on.get(history.mode, 0.0)
+        return min(_deadlines(self.mode(history.mode), history.since, total).values())
 
     def violations(
         self, schedule: Schedule, history: History | None = None, *, cut_last: bool = False
@@ -180,40 +166,59 @@ class Rules:
         With `cut_last`, the schedule's end may cut the last run short of its dwell.
         Times are compared up to rounding: one part in 10⁹ of the span that the rule measures.
         """
-        history, runs = history or History(), schedule.runs()
-        edges = runs.instants.tolist()
+        # The plant calls this for every command, so the history is carried in plain variables.
+        history, edges = history or History(), schedule.instants.tolist()
+        on = None if history.mode is None else self.mode(history.mode)
+        since, switches = history.since, history.switches
+        last_off, total_on, starts = dict(history.last_off), dict(history.total_on), dict(history.starts)
         found: list[Violation] = []
-        for name, start, end in zip(runs.modes, edges, edges[1:], strict=False):
-            mode = self.mode(name)
-            if name != history.mode:
-                found += self._switch_violations(history, mode, start)
-                history = history.switched(name, start)
-            for rule, deadline in self._deadlines(history, mode).items():
-                if end > deadline + _slack(end, end - history.since):
-                    found.append(Violation(rule, name, max(deadline, start)))
-        if not cut_last and runs.modes:
-            found += self._dwell_violations(history, runs.end)
+        for name, start, end in zip(schedule.modes, edges, edges[1:], strict=False):
+            if end <= start:
+                continue
+            if on is None or name != on.name:
+                mode = self.mode(name)
+                if on is not None:
+                    if _is_short(start - since, on.min_dwell, start):
+                        found.append(Violation("min_dwell", on.name, start))
+                    if (on.name, name) in self.forbidden:
+                        found.append(Violation("forbidden", name, start))
+                    last_off[on.name] = start
+                    total_on[on.name] = total_on.get(on.name, 0.0) + start - since
+                    switches += 1
+                if mode.min_off and _is_short(start - last_off.get(name, -math.inf), mode.min_off, start):
+                    found.append(Violation("min_off", name, start))
+                starts[name] = starts.get(name, 0) + 1
+                if mode.max_starts is not None and starts[name] > mode.max_starts:
+                    found.append(Violation("max_starts", name, start))
+                if on is not None and self.max_switches is not None and switches > self.max_switches:
+                    found.append(Violation("max_switches", name, start))
+                on, since = mode, start
+            if on.blocked or on.max_dwell < math.inf or on.max_total < math.inf:
+                for rule, deadline in _deadlines(on, since, total_on.get(name, 0.0)).items():
+                    if end > deadline and end > deadline + _slack(end, end - since):
+                        broken = Violation(rule, name, max(deadline, since, edges[0]))
+                        found += [] if broken in found else [broken]
+        if (
+            on
+            and not cut_last
+            and edges[-1] > edges[0]
+            and _is_short(edges[-1] - since, on.min_dwell, edges[-1])
+        ):
+            found.append(Violation("min_dwell", on.name, edges[-1]))
         return found
 
-    def _dwell_violations(self, history: History, time: float) -> list[Violation]:
-        if history.mode is None:
-            return []
-        dwell = self.mode(history.mode).min_dwell
-        short = time - history.since < dwell - _slack(time, dwell)
-        return [Violation("min_dwell", history.mode, time)] if short else []
 
-    def _switch_violations(self, history: History, mode: Mode, time: float) -> list[Violation]:
-        rested = time - history.last_off.get(mode.name, -math.inf)
-        broken = {
-            "forbidden": (history.mode, mode.name) in self.forbidden,
-            "min_off": rested < mode.min_off - _slack(time, mode.min_off),
-            "max_starts": mode.max_starts is not None and history.starts.get(mode.name, 0) >= mode.max_starts,
-            "max_switches": history.mode is not None
-            and self.max_switches is not None
-            and history.switches >= self.max_switches,
-        }
-        found = self._dwell_violations(history, time)
-        return found + [Violation(rule, mode.name, time) for rule, is_broken in broken.items() if is_broken]
+def _deadlines(mode: Mode, since: float, total_before: float) -> dict[str, float]:
+    ahead = (start for start, end in mode.blocked if end > since + _slack(since, end - start))
+    return {
+        "max_dwell": since + mode.max_dwell,
+        "max_total": since + mode.max_total - total_before,
+        "blocked": next(ahead, math.inf),
+    }
+
+
+def _is_short(span: float, least: float, time: float) -> bool:
+    return span < least and span < least - _slack(time, least)
 
 
 def _slack(time: float, span: float) -> float:

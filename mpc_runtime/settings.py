@@ -30,7 +30,7 @@ class Settings:
     """
 
     method: str = "auto"
-    iterations: int = 20
+    iterations: int | None = None
     seconds: float | None = None
     start_iterations: int | None = None
     theta: float | None = None
@@ -47,9 +47,9 @@ class Settings:
             raise InputError(f"integrator is {' or '.join(INTEGRATORS)}, not {self.integrator!r}.")
         if self.cut_last not in (None, True, False):
             raise InputError(f"cut_last is True, False or None, not {self.cut_last!r}.")
-        check.count("iterations", self.iterations)
-        if self.start_iterations is not None:
-            check.count("start_iterations", self.start_iterations)
+        for key in ("iterations", "start_iterations"):
+            if getattr(self, key) is not None:
+                check.count(key, getattr(self, key))
         for key in ("seconds", "theta"):
             if getattr(self, key) is not None:
                 check.positive(key, getattr(self, key))

@@ -36,9 +36,7 @@ static void enter(const mpc_workspace *work, mpc_search *search, mpc_phase phase
 }
 
 static void work_in_background(mpc_workspace *work, mpc_search *search) {
-    /* A phase that the budget starves makes way too. */
-    if (work->frame.start - search->phase_since >= REST * work->frame.length * (1 - 1e-9))
-        enter(work, search, search->phase >= MPC_TRYING_ALL ? MPC_RELAXING : search->phase + 1);
+    if (!mpc_search_finish_trial(work, search)) return;
     if (search->phase == MPC_RELAXING) {
         mpc_goal goal = {1e-5, 20, INFINITY};
         if (mpc_relax_run(work, &search->relaxation, &search->best.plan, goal) == MPC_PAUSED) return;
@@ -109,7 +107,7 @@ static void explore(mpc_workspace *work, mpc_search *search) {
         allow(work, whole, 0.3 + 0.4 * (seed + 1) / MPC_SEEDS);
         if (mpc_meter_take(&work->meter, MPC_WORK_ROUNDING) && mpc_search_seed(work, search, seed)) set_out(work, search);
     }
-    allow(work, whole, 0.95);
+    allow(work, whole, 0.9);
     settle(work, search, -INFINITY);
     for (unsigned number = 0, idle = 0; work->frame.open_loop && idle < KICKS && !work->meter.spent; number++, idle++)
         if (kick(work, search, number)) {
@@ -120,6 +118,7 @@ static void explore(mpc_workspace *work, mpc_search *search) {
     allow(work, whole, 1);
     search->trying = 0;
     mpc_search_refine(work, search, STEP_TOLERANCE / 10, 100);
+    mpc_relax_below(work, &search->relaxation, &search->best.plan, relaxed_goal);
     work->meter.spent |= cut_short;
     enter(work, search, MPC_RESTING);
 }
@@ -130,5 +129,20 @@ void mpc_auto_step(mpc_workspace *work, mpc_search *search, int thorough) {
         return;
     }
     if (search->origin == MPC_FROM_SHIFT) mpc_search_refine(work, search, STEP_TOLERANCE, STEP_ITERATIONS);
-    if (mpc_search_descend(work, search, MPC_ALL_MOVES, STEP_PROMISE)) work_in_background(work, search);
+    /* A phase that the budget starves makes way too. */
+    if (work->frame.start - search->phase_since >= REST * work->frame.length * (1 - 1e-9))
+        enter(work, search, search->phase >= MPC_TRYING_ALL ? MPC_RELAXING : search->phase + 1);
+    /* Where moves never run out, the relaxation still gets every other turn. */
+    if (search->starved && search->phase < MPC_TRYING_ALL) {
+        work_in_background(work, search);
+        search->starved = 0;
+        return;
+    }
+    search->starved = 0;
+    if (mpc_search_descend(work, search, MPC_ALL_MOVES, STEP_PROMISE)) {
+        mpc_search_mend(work, search);
+        work_in_background(work, search);
+    } else {
+        search->starved = 1;
+    }
 }

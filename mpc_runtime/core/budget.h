@@ -4,7 +4,7 @@
 
 #include "mpc.h"
 
-typedef enum { MPC_WORK_SWITCHING, MPC_WORK_RELAXED, MPC_WORK_ROUNDING, MPC_WORK_WEIGHING, MPC_WORK_KINDS } mpc_work_kind;
+typedef enum { MPC_WORK_SWITCHING, MPC_WORK_RELAXED, MPC_WORK_ROUNDING, MPC_WORK_WEIGHING, MPC_WORK_SCREENING, MPC_WORK_KINDS } mpc_work_kind;
 
 typedef struct {
     double (*clock)(void *);

@@ -11,5 +11,6 @@ void mpc_isto_step(mpc_workspace *work, mpc_search *search, int thorough) {
     int kinds = work->frame.open_loop ? MPC_REMOVALS : MPC_REMOVALS | MPC_INSERTIONS;
     if (search->origin == MPC_FROM_SHIFT) mpc_search_refine(work, search, STEP_TOLERANCE, STEP_ITERATIONS);
     mpc_search_descend(work, search, kinds, LEAST_PROMISE);
+    mpc_search_mend(work, search);
     if (thorough) mpc_search_refine(work, search, STEP_TOLERANCE / 10, 100);
 }

@@ -27,9 +27,9 @@ static void map_hessian(const mapping *map, const mpc_expansion *expansion, doub
 }
 
 static void set_limit_rows(const mapping *map, const mpc_expansion *expansion, const mpc_node *source,
-                           mpc_weights weights, mpc_qp_node *node) {
+                           mpc_weights weights, double start, mpc_qp_node *node) {
     mpc_row *row = &node->row[map->shape.hard_rows + map->shape.soft_rows - MPC_LIMIT_ROWS];
-    double linear = weights.violation / weights.cost_unit * source->length / mpc_model.horizon;
+    double linear = weights.violation / weights.cost_unit * mpc_urgency(start) * source->length / mpc_model.horizon;
     for (int r = 0; r < expansion->watches; r++) {
         const mpc_watch *watch = &expansion->watch[r];
         map_row(map, expansion->row[MPC_RATES + r], 1, row[r].slope);
@@ -107,19 +107,20 @@ void mpc_linearize(mpc_workspace *work, const mpc_solve *solve, mpc_weights weig
     for (int k = plan->count - 1, j = work->stages.count - 1; k >= 0; k--) {
         const mpc_node *source = &plan->node[k];
         mpc_qp_node *node = &subproblem->node[k];
+        double start = work->path->time[work->path->first[k]];
         mpc_clear_node(node);
         mpc_sweep_node(&work->integrator, plan, work->path, k, &expansion, costate);
         if (!subproblem->relaxed) {
             if (k < work->stages.stage[j].first) j--;
             set_node_times(&work->stages, j, k, source->length, &map, node);
             double violating = MPC_LIMITS ? weights.violation * work->path->node_violation[k] / mpc_model.horizon : 0;
-            expansion.row[MPC_STATES][MPC_END] += violating;
-            expansion.row[MPC_STATES][MPC_START] -= violating;
+            expansion.row[MPC_STATES][MPC_END] += violating * mpc_urgency(start);
+            expansion.row[MPC_STATES][MPC_START] += violating * (mpc_urgency_slope(start) * source->length - mpc_urgency(start));
         }
         for (int i = 0; i < MPC_STATES; i++) map_row(&map, expansion.row[i], 1 / mpc_model.state_scale[i], node->next[i]);
         map_row(&map, expansion.row[MPC_STATES], 1 / weights.cost_unit, node->gradient);
         map_hessian(&map, &expansion, 1 / weights.cost_unit, node);
-        set_limit_rows(&map, &expansion, source, weights, node);
+        set_limit_rows(&map, &expansion, source, weights, start, node);
         bound_controls(source, node);
     }
     if (!subproblem->relaxed) mpc_linearize_timing(work, solve);

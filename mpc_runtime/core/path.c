@@ -46,7 +46,7 @@ static void measure_limits(mpc_integrator *integrator, const mpc_node *node, int
         }
     }
     /* The end counts apart, or a peak at the fixed first state would hide all progress after it. */
-    double share = node->length / mpc_model.horizon / 2;
+    double share = mpc_urgency(path->time[first]) * node->length / mpc_model.horizon / 2;
     path->node_violation[k] = 0;
     for (int i = 0; i < MPC_LIMITS; i++) {
         double largest = MPC_MAX(excess[i].peak, excess[i].end);

@@ -12,6 +12,17 @@
 #define MPC_LIMIT_TOLERANCE 1e-3
 #define MPC_TERMINAL_SHARE 0.1 /* a terminal limit counts like a path limit over this part of the horizon */
 
+/* An early excess counts more. The plant is about to meet it, and later cycles can still mend a late one. */
+static inline double mpc_urgency(double time) {
+    double left = 1 - time / mpc_model.horizon;
+    return 1 + 30 * left * left * left * left;
+}
+
+static inline double mpc_urgency_slope(double time) {
+    double left = 1 - time / mpc_model.horizon;
+    return -120 * left * left * left / mpc_model.horizon;
+}
+
 /* One limit within one node. */
 typedef struct {
     double end;
@@ -29,7 +40,7 @@ typedef struct {
     double terminal_excess[MPC_SOME(MPC_TERMINAL_LIMITS)];
     double cost;
     double size;       /* the cost with all its parts counted as positive */
-    double violation;  /* the mean over the horizon of the summed excesses */
+    double violation;  /* the mean over the horizon of the summed excesses, by urgency */
     double beyond_aim; /* the same, counting only what lies beyond MPC_LIMIT_AIM */
     double worst;
     int worst_limit;

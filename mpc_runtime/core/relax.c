@@ -80,3 +80,12 @@ mpc_outcome mpc_relax_run(mpc_workspace *work, mpc_relaxation *relaxation, const
     if (outcome == MPC_FAILED) mpc_solve_begin(solve);
     return outcome;
 }
+
+void mpc_relax_below(mpc_workspace *work, mpc_relaxation *relaxation, const mpc_plan *plan, mpc_goal goal) {
+    if (!mpc_simulate(&work->integrator, work->state, plan, work->path) || work->path->cost >= relaxation->cost) return;
+    double before = relaxation->cost;
+    imitate(plan, &relaxation->solve.plan);
+    mpc_solve_begin(&relaxation->solve);
+    mpc_relax_run(work, relaxation, plan, goal);
+    relaxation->cost = fmin(relaxation->cost, before);
+}

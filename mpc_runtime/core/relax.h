@@ -33,6 +33,9 @@ void mpc_relax_shift(mpc_relaxation *relaxation, const mpc_frame *frame, double 
 /* `fallback` is the first guess if the model is undefined along the relaxation's own. */
 mpc_outcome mpc_relax_run(mpc_workspace *work, mpc_relaxation *relaxation, const mpc_plan *fallback, mpc_goal goal);
 
+/* If `plan` costs less than the relaxation, that stopped at a poor local optimum: solves it again from there. */
+void mpc_relax_below(mpc_workspace *work, mpc_relaxation *relaxation, const mpc_plan *plan, mpc_goal goal);
+
 /* `remember` carries the past deviation in. Returns 0 if no legal plan came of it. */
 int mpc_relax_round(mpc_workspace *work, mpc_relaxation *relaxation, mpc_round_method method, double theta,
                     int remember, mpc_plan *plan);

@@ -4,12 +4,13 @@
 
 #define TRIAL_TOLERANCE 1e-6
 #define TRIAL_ITERATIONS 25
+#define SCREENED 24
 #define LEAST_GAIN 2e-6   /* of the cost; less is not worth another sequence */
 #define MOVE_MEMORY 0.25  /* of the horizon */
 
-int mpc_safe_plan(mpc_workspace *work, const mpc_frame *frame, mpc_plan *plan) {
+int mpc_resting_plan(mpc_workspace *work, const mpc_frame *frame, int mode, mpc_plan *plan) {
     mpc_plan_clear(&work->candidate);
-    mpc_plan_append(&work->candidate, mpc_model.safe_mode, frame->length, NULL);
+    mpc_plan_append(&work->candidate, mode, frame->length, NULL);
     int whole = mpc_follow(frame, &work->candidate, plan);
     for (int k = 0; k < plan->count; k++)
         for (int i = 0; i < MPC_INPUTS; i++) plan->node[k].control[i] = mpc_model.resting_input[plan->node[k].mode][i];
@@ -26,25 +27,29 @@ static int keep_legal(mpc_workspace *work, mpc_plan *plan) {
 static int fall_back(mpc_workspace *work, mpc_search *search) {
     mpc_plan *plan = &search->best.plan;
     search->origin = MPC_FROM_FALLBACK;
-    if (mpc_safe_plan(work, &work->frame, plan) && keep_legal(work, plan)) return 1;
+    if (mpc_resting_plan(work, &work->frame, mpc_model.safe_mode, plan) && keep_legal(work, plan)) return 1;
     for (int mode = 0; mode < MPC_MODES; mode++) {
         mpc_plan_clear(plan);
         mpc_plan_append(plan, mode, work->frame.length, NULL);
         if (keep_legal(work, plan)) return 1;
     }
     if (mpc_relax_round(work, &search->relaxation, MPC_ROUND_SCARP, MPC_ROUND_INTERVALS, 0, plan)) return 1;
-    mpc_safe_plan(work, &work->frame, plan);
+    mpc_resting_plan(work, &work->frame, mpc_model.safe_mode, plan);
     return 0;
 }
 
-int mpc_search_start(mpc_workspace *work, mpc_search *search) {
+int mpc_search_start(mpc_workspace *work, mpc_search *search, int thorough) {
     mpc_method method = search->settings->method;
     mpc_relax_reset(&search->relaxation);
     mpc_relax_shift(&search->relaxation, &work->frame, search->settings->theta);
-    search->relaxed_once = search->moves.failures = search->moves.points = 0;
+    search->relaxed_once = search->starved = search->moves.failures = search->moves.points = 0;
     search->phase = MPC_RELAXING;
     search->phase_since = work->frame.start;
     mpc_master_plan(&work->frame, &search->trial.plan);
+    if (thorough) {
+        mpc_guess_inputs(work, &search->trial.plan);
+        mpc_guess_inputs(work, &search->relaxation.solve.plan);
+    }
     mpc_isto_begin(&search->trial);
     search->trying = method == MPC_AUTO || method == MPC_ISTO;
     search->trial_origin = MPC_FROM_ISTO;
@@ -133,21 +138,57 @@ int mpc_search_finish_trial(mpc_workspace *work, mpc_search *search) {
     return outcome != MPC_PAUSED;
 }
 
+void mpc_search_mend(mpc_workspace *work, mpc_search *search) {
+    search->mending = 1;
+    mpc_search_descend(work, search, MPC_ALL_MOVES, -INFINITY);
+    search->mending = 0;
+}
+
+static int make_trial(mpc_workspace *work, mpc_search *search, const mpc_move *move) {
+    mpc_plan *plan = &search->trial.plan;
+    mpc_plan_copy(plan, &search->best.plan);
+    return mpc_move_apply(&work->frame, move, plan) && mpc_make_legal(work, plan);
+}
+
+/* Against a violated limit the gradient is a poor guide, so the most promising moves are simulated. */
+static int screen_moves(mpc_workspace *work, mpc_search *search, int kinds, double least, mpc_move *chosen) {
+    mpc_moves *moves = &search->moves;
+    int failures = moves->failures, offered = 0;
+    double best = INFINITY;
+    mpc_move move;
+    for (; offered < SCREENED && moves->failures < MPC_REMEMBERED_MOVES; offered++) {
+        if (!mpc_moves_best(work, &search->best.plan, moves, kinds, least, &move)) break;
+        mpc_moves_remember(moves, move);
+        double score = make_trial(work, search, &move) ? mpc_assess(work, &search->trial.plan).score : INFINITY;
+        if (offered == 0 || score < best) {
+            best = score;
+            *chosen = move;
+        }
+    }
+    moves->failures = failures;
+    return offered > 0;
+}
+
 int mpc_search_descend(mpc_workspace *work, mpc_search *search, int kinds, double least) {
-    mpc_solve *trial = &search->trial;
     mpc_move move;
     while (mpc_search_finish_trial(work, search) && !work->meter.spent) {
         if (search->moves.failures == MPC_REMEMBERED_MOVES) return 1;
+        if (search->mending && search->rating.violated_limit == MPC_NONE) return 1;
         if (search->moves.points == 0) {
             if (!mpc_meter_take(&work->meter, MPC_WORK_WEIGHING)) break;
             mpc_moves_weigh(work, &search->best.plan, &search->moves);
         }
-        if (!mpc_moves_best(work, &search->best.plan, &search->moves, kinds, least * search->rating.size, &move)) return 1;
+        double enough = least * search->rating.size;
+        if (search->rating.violated_limit == MPC_NONE) {
+            if (!mpc_moves_best(work, &search->best.plan, &search->moves, kinds, enough, &move)) return 1;
+        } else {
+            if (!mpc_meter_take(&work->meter, MPC_WORK_SCREENING)) break;
+            if (!screen_moves(work, search, kinds, enough, &move)) return 1;
+        }
         mpc_moves_remember(&search->moves, move);
-        mpc_plan_copy(&trial->plan, &search->best.plan);
-        mpc_solve_begin(trial);
+        mpc_solve_begin(&search->trial);
         search->trial_origin = MPC_FROM_SEARCH;
-        search->trying = mpc_move_apply(&work->frame, &move, &trial->plan) && mpc_make_legal(work, &trial->plan);
+        search->trying = make_trial(work, search, &move);
 #ifdef MPC_TRACE
         MPC_TRACE("move %d %d [%.3f %.3f %.3f] promise %.2e legal %d best %.7f\n", move.first, move.second, move.start, move.middle, move.end, move.promise, search->trying, search->rating.score);
 #endif

@@ -19,7 +19,7 @@ typedef struct {
     int failed; /* acados could not refine the best plan */
 
     mpc_solve trial;
-    int trying;
+    int trying, mending;
     mpc_origin trial_origin;
     mpc_moves moves;
 
@@ -27,19 +27,19 @@ typedef struct {
     int relaxed_once;
     mpc_phase phase;
     double phase_since;
-    int seed;
+    int seed, starved;
     double least_theta;
     mpc_plan champion;
 } mpc_search;
 
 /* Starts from the master sequence. Returns 0 if no legal plan was found, with the legal part as the best. */
-int mpc_search_start(mpc_workspace *work, mpc_search *search);
+int mpc_search_start(mpc_workspace *work, mpc_search *search, int thorough);
 
 /* Moves all plans on by `elapsed`, to the workspace's frame. Returns as above. */
 int mpc_search_shift(mpc_workspace *work, mpc_search *search, double elapsed);
 
-/* The safe mode, as soon as the rules allow. Returns as above. */
-int mpc_safe_plan(mpc_workspace *work, const mpc_frame *frame, mpc_plan *plan);
+/* One mode with its resting inputs, as soon and as long as the rules allow. Returns as above. */
+int mpc_resting_plan(mpc_workspace *work, const mpc_frame *frame, int mode, mpc_plan *plan);
 
 /* Rates the best plan, and replaces it if the model is undefined along it. Returns 0 if it stays so. */
 int mpc_search_rate(mpc_workspace *work, mpc_search *search);
@@ -53,12 +53,15 @@ int mpc_search_finish_trial(mpc_workspace *work, mpc_search *search);
 /* Tries moves until none promises more than `least` of the cost. Returns 0 if the budget ended first. */
 int mpc_search_descend(mpc_workspace *work, mpc_search *search, int kinds, double least);
 
+/* Tries any move for as long as the best plan exceeds a hard limit. */
+void mpc_search_mend(mpc_workspace *work, mpc_search *search);
+
 /* Rounds the relaxation to the trial plan. Seed 0 has to come first. Returns 0 if it gave no usable plan. */
 int mpc_search_seed(mpc_workspace *work, mpc_search *search, int seed);
 
 /* One step of each method. `thorough` is for a start with a large budget. */
 void mpc_isto_step(mpc_workspace *work, mpc_search *search, int thorough);
-void mpc_rounding_step(mpc_workspace *work, mpc_search *search, int thorough);
+void mpc_scarp_step(mpc_workspace *work, mpc_search *search, int thorough);
 void mpc_auto_step(mpc_workspace *work, mpc_search *search, int thorough);
 
 #endif

@@ -7,22 +7,55 @@
 #define LEAST_DAMPING 1e-6
 #define FIRST_DAMPING 1e-2
 #define MOST_DAMPING 1e8
-#define FIRST_PENALTY 1e2
+#define FIRST_PENALTY 30
 #define MOST_PENALTY 1e5
 #define RIVAL_PENALTY 1e4
+#define PEAK_PENALTY 1e2
 #define BACKTRACKS 3
+#define EXTENSIONS 4
+#define HOPE 4 /* times the last gain, which a trial may still make before it is given up */
+#define GUESS_LEVELS 6
 
 static double size_of(const mpc_path *path) { return MPC_MAX(path->size, 1e-4 * mpc_model.cost_scale); }
+
+/* By its mean alone, a brief excess would be cheap however large it is. */
+static double violation_score(const mpc_path *path) {
+    double peak = MPC_MAX(path->worst - MPC_LIMIT_TOLERANCE / 2, 0);
+    return mpc_model.cost_scale * (RIVAL_PENALTY * path->beyond_aim + PEAK_PENALTY * peak);
+}
 
 mpc_rating mpc_assess(mpc_workspace *work, const mpc_plan *plan) {
     const mpc_path *path = work->path;
     if (!mpc_simulate(&work->integrator, work->state, plan, work->path))
         return (mpc_rating){INFINITY, NAN, mpc_model.cost_scale, MPC_NONE};
     double switching = plan->node[0].mode == MPC_MIXTURE ? 0 : mpc_switching_cost(&work->frame, plan);
-    double violation = RIVAL_PENALTY * mpc_model.cost_scale * path->beyond_aim;
+    double violation = violation_score(path);
     return (mpc_rating){path->cost + switching + violation, path->cost + switching,
                         size_of(path) + switching + violation,
                         path->worst > MPC_LIMIT_TOLERANCE ? path->worst_limit : MPC_NONE};
+}
+
+static double score_with_input(mpc_workspace *work, mpc_plan *plan, int input, double value) {
+    for (int k = 0; k < plan->count; k++) plan->node[k].control[input] = value;
+    if (!mpc_simulate(&work->integrator, work->state, plan, work->path)) return INFINITY;
+    return work->path->cost + FIRST_PENALTY * mpc_model.cost_scale * work->path->violation;
+}
+
+void mpc_guess_inputs(mpc_workspace *work, mpc_plan *plan) {
+    for (int turn = 0; turn < (MPC_INPUTS > 1 ? 2 * MPC_INPUTS : MPC_INPUTS); turn++) {
+        int i = turn % MPC_SOME(MPC_INPUTS);
+        const mpc_input *range = &mpc_model.input[MPC_MIXTURE][i];
+        if (range->lower != 0 || range->upper != 1) continue;
+        double best = plan->node[0].control[i], least = score_with_input(work, plan, i, best);
+        for (int level = 0; level <= GUESS_LEVELS; level++) {
+            double score = score_with_input(work, plan, i, (double)level / GUESS_LEVELS);
+            if (score < least) {
+                least = score;
+                best = (double)level / GUESS_LEVELS;
+            }
+        }
+        for (int k = 0; k < plan->count; k++) plan->node[k].control[i] = best;
+    }
 }
 
 void mpc_solve_begin(mpc_solve *solve) {
@@ -34,7 +67,7 @@ void mpc_solve_begin(mpc_solve *solve) {
 
 void mpc_solve_resume(mpc_solve *solve) {
     solve->damping = MPC_MIN(solve->damping, 10);
-    solve->penalty = MPC_MAX(solve->penalty / 2, FIRST_PENALTY);
+    solve->penalty = MPC_MAX(solve->penalty / 10, FIRST_PENALTY);
     solve->iterations = 0;
 }
 
@@ -92,6 +125,17 @@ static double try_step(mpc_workspace *work, const mpc_solve *solve, double part,
     if (!subproblem->relaxed && !step_times(work, solve, part)) return INFINITY;
     if (!mpc_simulate(&work->integrator, work->state, candidate, path)) return INFINITY;
     return merit(work, solve, path, weights);
+}
+
+/* Doubles the step for as long as that gains. */
+static double extend(mpc_workspace *work, const mpc_solve *solve, mpc_weights weights, double best, mpc_path *path) {
+    double part = 1;
+    for (int tries = 0; tries < EXTENSIONS; tries++, part *= 2) {
+        double further = try_step(work, solve, 2 * part, weights, path);
+        if (!(further < best)) return try_step(work, solve, part, weights, path);
+        best = further;
+    }
+    return best;
 }
 
 static void keep_prices(const mpc_subproblem *subproblem, double cost_unit, mpc_plan *plan) {
@@ -159,6 +203,9 @@ static progress iterate(mpc_workspace *work, mpc_solve *solve, mpc_work_kind kin
     for (int tries = 0; worthwhile && !(after < before) && tries < BACKTRACKS; tries++)
         after = try_step(work, solve, part *= 0.3, weights, trial);
 
+    /* Where the Hessian had to be damped to be convex, the step is too short, and simulation is cheap. */
+    if (worthwhile && part == 1 && before - after > 1.3 * result.predicted) after = extend(work, solve, weights, after, trial);
+
     result.achieved = before - after;
     result.accepted = after < before;
     double ratio = result.achieved / result.predicted;
@@ -176,9 +223,16 @@ static progress iterate(mpc_workspace *work, mpc_solve *solve, mpc_work_kind kin
     return result;
 }
 
+/* The score if the merit fell by `gain`. */
+static double hoped_score(const mpc_solve *solve, const mpc_path *path, double gain) {
+    double violation = weights_at(solve, path).violation * path->violation;
+    return path->cost - gain + (violation > gain ? violation_score(path) * (1 - gain / violation) : 0);
+}
+
 mpc_outcome mpc_solve_run(mpc_workspace *work, mpc_solve *solve, mpc_goal goal) {
     mpc_work_kind kind = solve->plan.node[0].mode == MPC_MIXTURE ? MPC_WORK_RELAXED : MPC_WORK_SWITCHING;
     if (!mpc_simulate(&work->integrator, work->state, &solve->plan, work->path)) return MPC_UNDEFINED;
+    double violation = INFINITY;
     for (int failures = 0; solve->iterations < goal.iterations;) {
         if (kind == MPC_WORK_SWITCHING && solve->plan.count > MPC_SOLVER_NODES) break;
         if (!mpc_meter_take(&work->meter, kind)) return MPC_PAUSED;
@@ -199,12 +253,14 @@ mpc_outcome mpc_solve_run(mpc_workspace *work, mpc_solve *solve, mpc_goal goal) 
         double left = newton ? fabs(step.achieved - step.predicted) + 0.01 * step.predicted : step.predicted;
         int stalled = !step.accepted && damping >= 1e3;
         if (MPC_MIN(left, step.predicted) <= goal.tolerance || stalled) {
-            if (work->path->worst <= MPC_LIMIT_AIM || solve->penalty >= MOST_PENALTY) return MPC_SOLVED;
+            if (work->path->worst <= MPC_LIMIT_AIM || 10 * solve->penalty > MOST_PENALTY) return MPC_SOLVED;
+            /* If the last rise of the penalty changed little, the limits are out of this sequence's reach. */
+            if (work->path->violation > 0.9 * violation) return MPC_SOLVED;
+            violation = work->path->violation;
             solve->penalty *= 10;
             solve->damping = MPC_MIN(solve->damping, FIRST_DAMPING);
         }
-        double hoped = work->path->cost + weights_at(solve, work->path).violation * work->path->violation;
-        if (hoped - 4 * step.predicted * step.unit > goal.rival) break;
+        if (hoped_score(solve, work->path, HOPE * MPC_MAX(step.predicted, step.achieved) * step.unit) > goal.rival) break;
     }
     return MPC_GIVEN_UP;
 }

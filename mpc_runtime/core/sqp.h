@@ -52,6 +52,9 @@ typedef struct {
 
 mpc_rating mpc_assess(mpc_workspace *work, const mpc_plan *plan);
 
+/* Sets each bounded input to the best of a few constant levels. */
+void mpc_guess_inputs(mpc_workspace *work, mpc_plan *plan);
+
 void mpc_solve_begin(mpc_solve *solve);
 
 /* For the same plan from a new state: keeps most of what was learnt about damping and penalty. */

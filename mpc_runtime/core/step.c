@@ -36,7 +36,9 @@ static void predict(mpc_controller *self, const mpc_sample *sample) {
         mpc_plan *plan = &work->scratch;
         if (!mpc_ledger_ahead(&self->ledger, sample->time, sample->time + sample->delay, plan, &frame->history)) {
             set_foresight(frame);
-            mpc_safe_plan(work, frame, plan);
+            /* A command that we do not know, as after our own restart, most likely keeps the mode. */
+            int keeps = sample->in_force >= 0 && frame->history.mode != MPC_NONE;
+            mpc_resting_plan(work, frame, keeps ? frame->history.mode : mpc_model.safe_mode, plan);
             double time = sample->time;
             for (int k = 0; k < plan->count; time += plan->node[k++].length)
                 mpc_history_switch(&frame->history, plan->node[k].mode, time);
@@ -64,7 +66,7 @@ static mpc_status improve(mpc_controller *self, const mpc_sample *sample, int th
     case MPC_AUTO: mpc_auto_step(work, search, thorough); break;
     case MPC_ISTO: mpc_isto_step(work, search, thorough); break;
     case MPC_SCARP:
-    case MPC_SUR: mpc_rounding_step(work, search, thorough); break;
+    case MPC_SUR: mpc_scarp_step(work, search, thorough); break;
     }
     if (!isfinite(search->rating.score)) return MPC_MODEL_UNDEFINED;
     if (search->failed) return MPC_SOLVER_FAILED;
@@ -86,13 +88,13 @@ static void run_cycle(mpc_controller *self, const mpc_sample *sample, mpc_budget
     if (self->warm && elapsed >= 0 && elapsed <= mpc_model.horizon * (1 + 1e-9))
         self->warm = mpc_search_shift(work, search, elapsed);
     else
-        self->warm = mpc_search_start(work, search);
+        self->warm = mpc_search_start(work, search, thorough);
     search->rating = (mpc_rating){INFINITY, NAN, mpc_model.cost_scale, MPC_NONE};
     mpc_status status = self->warm ? improve(self, sample, thorough) : MPC_NO_LEGAL_PLAN;
 
     /* The methods keep the plan legal. This is the guard that does not rely on them. */
     if (self->warm && !mpc_is_legal(&work->frame, &search->best.plan)) {
-        self->warm = mpc_search_start(work, search);
+        self->warm = mpc_search_start(work, search, 0);
         status = self->warm ? MPC_SOLVER_FAILED : MPC_NO_LEGAL_PLAN;
     }
     const mpc_order *order = mpc_ledger_issue(&self->ledger, sample->sequence, &work->frame, &search->best.plan);

@@ -45,10 +45,11 @@ static void round_relaxation(mpc_workspace *work, mpc_search *search) {
     if (isfinite(rating.score) && !is_dominated(work, search, rating)) mpc_search_adopt(search, plan, rating, MPC_FROM_ROUNDING);
 }
 
-void mpc_rounding_step(mpc_workspace *work, mpc_search *search, int thorough) {
+void mpc_scarp_step(mpc_workspace *work, mpc_search *search, int thorough) {
     mpc_solve *solve = &search->relaxation.solve;
     if (NEEDS_REFINING && search->origin == MPC_FROM_SHIFT) mpc_search_refine(work, search, REFINE_TOLERANCE, REFINE_ITERATIONS);
     if (!mpc_search_finish_trial(work, search)) return;
+    if (search->relaxed_once) mpc_search_mend(work, search);
     for (int pass = 0; pass < MOST_PASSES; pass++) {
         mpc_goal goal = {START_TOLERANCE, START_ITERATIONS, INFINITY};
         if (search->relaxed_once) {
@@ -62,5 +63,6 @@ void mpc_rounding_step(mpc_workspace *work, mpc_search *search, int thorough) {
         round_relaxation(work, search);
         if (outcome == MPC_SOLVED || NEEDS_REFINING) break;
     }
+    mpc_search_mend(work, search);
     if (thorough && NEEDS_REFINING) mpc_search_refine(work, search, START_TOLERANCE, START_ITERATIONS);
 }
