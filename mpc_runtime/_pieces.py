@@ -16,6 +16,7 @@ from ._checks import Array
 from .problem import Problem
 
 TOLERANCE = 1e-9  # on the error of one piece
+CANCELLATION = 1e-4  # a state's size is at least this part of the terms that make up its change over a piece
 STEPS = 8  # per piece; limits are checked at the end of each
 
 _NODES = (1 / 5, 3 / 10, 4 / 5, 8 / 9, 1.0, 1.0)
@@ -57,6 +58,7 @@ class Flow:
         self._given = kind.sym("given", piece.given.size)
         self._parts = ca.vertsplit(self._given, np.cumsum([0, *(part.size for part in parts)]).tolist())
         self._error, self._new_sizes = np.zeros(1), np.zeros_like(piece.sizes)
+        self._least_sizes = np.zeros_like(piece.sizes)
         self._explicit = self._dormand_prince()
         self._implicit: _Call | None = None
         self._start, self._scaled_given = (
@@ -92,6 +94,10 @@ class Flow:
         )
         point = ca.vertcat(state, 0)
         rate, sizes, error, nodes = self._rate(point, 0), ca.fmax(old_sizes, ca.fabs(point)), 0, []
+        # Where those terms cancel, a state is rounding noise, and no method can hold that to a relative error.
+        terms = ca.fabs(ca.jacobian(rate, state)) @ ca.fabs(state)
+        least = ca.densify(ca.if_else(terms < ca.inf, CANCELLATION * terms, 0))
+        sizes = ca.fmax(sizes, least)
         for step in range(STEPS):
             rates, origin = [rate], point
             for node, row in zip(_NODES, _TABLEAU, strict=True):
@@ -103,11 +109,10 @@ class Flow:
             nodes.append(point)
         # A sum and not a maximum, because fmax would swallow a NaN.
         relative = ca.sum1(error / (sizes + sys.float_info.min))
-        outputs = [ca.densify(each) for each in (ca.horzcat(*nodes), sizes, relative)]
+        outputs = [ca.densify(each) for each in (ca.horzcat(*nodes), sizes, relative, least)]
         function = ca.Function("explicit", [state, old_sizes, self._given], outputs)
-        return _Call(
-            function, [piece.state, piece.sizes, piece.given], [piece.nodes, self._new_sizes, self._error]
-        )
+        results = [piece.nodes, self._new_sizes, self._error, self._least_sizes]
+        return _Call(function, [piece.state, piece.sizes, piece.given], results)
 
     def _largest_excess(self, problem: Problem, mode: str) -> "_Call":
         piece, model = self._piece, problem.model
@@ -147,7 +152,7 @@ class Flow:
     def _integrate_implicitly(self) -> bool:
         """CVODES needs the sizes beforehand. Those that prove far too large are put right, and it reruns."""
         piece, call = self._piece, self.prepare_implicit()
-        known = np.fmax(piece.sizes, np.abs(np.append(piece.state, 0.0)))
+        known = np.fmax(np.fmax(piece.sizes, self._least_sizes), np.abs(np.append(piece.state, 0.0)))
         scale, best = np.where(known > 0, known, 1.0), None
         for _ in range(4):
             self._start[:-1] = piece.state / scale[:-1]
