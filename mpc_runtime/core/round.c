@@ -12,8 +12,7 @@ typedef struct {
 
 static int found(mpc_round_status status) { return status == MPC_ROUND_OK || status == MPC_ROUND_UNPROVEN; }
 
-static mpc_round_status search(job *j, mpc_round_goal goal, double bound, int beam)
-{
+static mpc_round_status search(job *j, mpc_round_goal goal, double bound, int beam) {
     mpc_round_pass pass = {.goal = goal, .bound = bound, .beam = beam, .ceiling = INFINITY};
     if (goal == MPC_ROUND_LEAST_COST) pass.ceiling = j->result->cost + 1e-9 * fabs(j->result->cost);
     const mpc_round_status status = mpc_round_search(&j->work, &pass, j->path);
@@ -25,8 +24,7 @@ static mpc_round_status search(job *j, mpc_round_goal goal, double bound, int be
 /* The bound under which any path is better than the one in hand. */
 static double to_beat(const job *j) { return j->result->deviation - j->work.slack; }
 
-static int greedy(job *j, mpc_round_method method)
-{
+static int greedy(job *j, mpc_round_method method) {
     mpc_round_pass pass = {.bound = to_beat(j)};
     if (!mpc_round_greedy(&j->work, method, &pass, j->path)) return 0;
     j->result->cost = pass.cost, j->result->deviation = pass.deviation;
@@ -37,8 +35,7 @@ static int narrow(int beam) { return beam > 0 && beam < NARROW_BEAM ? beam : NAR
 
 /* Without the deviation, few labels differ. So this pass finds a path where the others lose theirs,
  * and proves cheaply that rules contradict each other. */
-static mpc_round_status any_legal(job *j)
-{
+static mpc_round_status any_legal(job *j) {
     const int beam = j->work.problem->beam;
     const mpc_round_status status = search(j, MPC_ROUND_ANY_LEGAL, INFINITY, narrow(beam));
     return status == MPC_ROUND_NOT_FOUND ? search(j, MPC_ROUND_ANY_LEGAL, INFINITY, beam) : status;
@@ -46,8 +43,7 @@ static mpc_round_status any_legal(job *j)
 
 /* Improves the path in hand. Any pass that gets through has the least deviation, and its work grows fast
  * with its bound, so the bound comes from below. */
-static mpc_round_status tighten(job *j, double bound, int beam)
-{
+static mpc_round_status tighten(job *j, double bound, int beam) {
     mpc_round_status status = search(j, MPC_ROUND_LEAST_DEVIATION, to_beat(j), narrow(beam));
     if (status == MPC_ROUND_OK || status == MPC_ROUND_INFEASIBLE) return MPC_ROUND_OK;
     bound = mpc_round_max(bound, j->work.longest / 2);
@@ -61,8 +57,7 @@ static mpc_round_status tighten(job *j, double bound, int beam)
     return status == MPC_ROUND_INFEASIBLE ? MPC_ROUND_OK : MPC_ROUND_UNPROVEN;
 }
 
-static mpc_round_status least_deviation(job *j, double from)
-{
+static mpc_round_status least_deviation(job *j, double from) {
     if (greedy(j, MPC_ROUND_SUR) + greedy(j, MPC_ROUND_NFR) == 0) {
         const mpc_round_status status = any_legal(j);
         if (!found(status)) return status;
@@ -71,8 +66,7 @@ static mpc_round_status least_deviation(job *j, double from)
 }
 
 /* Trades the path in hand for the cheapest within `theta`. */
-static mpc_round_status cheapen(job *j, double theta, mpc_round_status so_far)
-{
+static mpc_round_status cheapen(job *j, double theta, mpc_round_status so_far) {
     j->result->theta = theta;
     if (j->work.typical_cost == 0) return so_far;
     const mpc_round_status status =
@@ -81,8 +75,7 @@ static mpc_round_status cheapen(job *j, double theta, mpc_round_status so_far)
     return status == MPC_ROUND_OK ? so_far : MPC_ROUND_UNPROVEN;
 }
 
-static mpc_round_status scarp(job *j)
-{
+static mpc_round_status scarp(job *j) {
     const mpc_round_problem *p = j->work.problem;
     const double bound = p->theta + j->work.slack;
     mpc_round_status status = search(j, MPC_ROUND_LEAST_COST, bound, p->beam);
@@ -95,14 +88,12 @@ static mpc_round_status scarp(job *j)
     return cheapen(j, j->result->deviation, status);
 }
 
-static mpc_round_status cia(job *j)
-{
+static mpc_round_status cia(job *j) {
     const mpc_round_status status = least_deviation(j, 0);
     return found(status) ? cheapen(j, j->result->deviation, status) : status;
 }
 
-static mpc_round_status baseline(job *j)
-{
+static mpc_round_status baseline(job *j) {
     const mpc_round_problem *p = j->work.problem;
     mpc_round_status status = MPC_ROUND_OK;
     if (!greedy(j, p->method)) {
@@ -116,8 +107,7 @@ static mpc_round_status baseline(job *j)
 }
 
 mpc_round_status mpc_round(const mpc_round_problem *problem, void *memory, size_t size, int *path,
-                           mpc_round_result *result)
-{
+                           mpc_round_result *result) {
     job j = {.path = path, .result = result};
     *result = (mpc_round_result){.cost = INFINITY, .deviation = INFINITY, .theta = problem->theta};
     if (problem->intervals < 1 || problem->modes < 1) return MPC_ROUND_INFEASIBLE;

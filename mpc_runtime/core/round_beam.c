@@ -4,8 +4,7 @@
 /* Lower is better. The objective alone would keep the labels that have put off a switch, and those lie
  * at the bound, about to die. So the present deviation counts too, as do the reserves that are used up. */
 static double rank(const mpc_round_work *work, const mpc_round_pass *pass, int layer,
-                   const mpc_round_label *label)
-{
+                   const mpc_round_label *label) {
     const mpc_round_problem *p = work->problem;
     const double *target = work->target + (size_t)layer * p->modes;
     double used = work->switches_at ? p->switches_left - label->value[work->switches_at] : 0, squares = 0;
@@ -23,8 +22,7 @@ static double rank(const mpc_round_work *work, const mpc_round_pass *pass, int l
 }
 
 /* Puts `value` in place of the largest entry of a max-heap. */
-static void replace_top(double *heap, int size, double value)
-{
+static void replace_top(double *heap, int size, double value) {
     int at = 0;
     for (int child = 1; child < size; child = 2 * at + 1) {
         if (child + 1 < size && heap[child + 1] > heap[child]) child++;
@@ -36,8 +34,7 @@ static void replace_top(double *heap, int size, double value)
 }
 
 int mpc_round_prune(const mpc_round_work *work, const mpc_round_pass *pass, int layer, char *labels,
-                    int count, double *scratch)
-{
+                    int count, double *scratch) {
     double *ranks = scratch, *best = scratch + count;
     int ties = 0, dropped = 0;
     for (int i = 0; i < pass->beam; i++) best[i] = INFINITY;

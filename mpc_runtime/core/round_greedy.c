@@ -5,8 +5,7 @@
 #include "round_label.h"
 
 /* The edge at which a run that starts at `from` has served its dwell, or 0 if the grid is too short. */
-static int served_at(const mpc_round_work *work, int mode, int from)
-{
+static int served_at(const mpc_round_work *work, int mode, int from) {
     const mpc_round_problem *p = work->problem;
     int *to = work->cursor + mode;
     while (*to <= p->intervals && (*to <= from || work->edge[*to] - work->edge[from] < p->mode[mode].min_on))
@@ -16,8 +15,7 @@ static int served_at(const mpc_round_work *work, int mode, int from)
 
 /* The edge at which a mode that stays off falls more than one interval behind. Last of all come the modes
  * that this interval would put more than one interval ahead. */
-static int forced_at(const mpc_round_work *work, int mode, int from, double time_on)
-{
+static int forced_at(const mpc_round_work *work, int mode, int from, double time_on) {
     const mpc_round_problem *p = work->problem;
     const double *target = work->target + mode, most = work->longest + work->slack;
     int *to = work->cursor + p->modes + mode;
@@ -27,8 +25,7 @@ static int forced_at(const mpc_round_work *work, int mode, int from, double time
     return *to;
 }
 
-int mpc_round_greedy(const mpc_round_work *work, mpc_round_method method, mpc_round_pass *pass, int *path)
-{
+int mpc_round_greedy(const mpc_round_work *work, mpc_round_method method, mpc_round_pass *pass, int *path) {
     const mpc_round_problem *p = work->problem;
     mpc_round_label *label = (mpc_round_label *)work->heap;
     mpc_round_label *best = (mpc_round_label *)(work->heap + work->stride);

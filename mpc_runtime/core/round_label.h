@@ -35,7 +35,9 @@ typedef enum {
 typedef struct {
     const mpc_round_problem *problem;
     int values;                       /* the length of a label's `value` */
-    int switches_at, starts_at, rest_at; /* places in it, or 0 for none */
+    int switches_at;                  /* a place in it, or 0 for none, as are the next two */
+    int starts_at;
+    int rest_at;
     size_t stride;                    /* bytes in a label */
     int endless;                      /* no run has a deadline */
     double longest;                   /* interval */
@@ -82,8 +84,7 @@ static inline double mpc_round_min(double a, double b) { return a < b ? a : b; }
 
 /* What a switch to `mode` at edge `from` costs, or INFINITY if a rule forbids it. */
 static inline double mpc_round_price(const mpc_round_work *work, const mpc_round_label *label, int mode,
-                                     int from)
-{
+                                     int from) {
     const mpc_round_problem *p = work->problem;
     if (work->starts_at && label->value[work->starts_at + mode] < 1) return INFINITY;
     if (work->rest_at && -label->value[work->rest_at + mode] > work->edge[from]) return INFINITY;
@@ -94,8 +95,7 @@ static inline double mpc_round_price(const mpc_round_work *work, const mpc_round
 }
 
 static inline void mpc_round_spend(const mpc_round_work *work, const mpc_round_label *label, int mode,
-                                   int from, int to, mpc_round_label *out)
-{
+                                   int from, int to, mpc_round_label *out) {
     const mpc_round_problem *p = work->problem;
     for (int i = p->modes + 1; i < work->values; i++) out->value[i] = label->value[i];
     if (mode != label->mode) {
@@ -112,8 +112,7 @@ static inline void mpc_round_spend(const mpc_round_work *work, const mpc_round_l
 /* Runs `mode` from edge `from` to edge `to`, and tells whether the bound and the rules allow it.
  * Least time on is the caller's to keep. Within a run each deviation is monotone, so its ends suffice. */
 static inline int mpc_round_extend(const mpc_round_work *work, const mpc_round_label *label, int mode,
-                                   int from, int to, double bound, mpc_round_label *out)
-{
+                                   int from, int to, double bound, mpc_round_label *out) {
     const mpc_round_problem *p = work->problem;
     const int modes = p->modes;
     const double *target = work->target + (size_t)to * modes;
@@ -148,8 +147,7 @@ static inline int mpc_round_extend(const mpc_round_work *work, const mpc_round_l
 }
 
 /* Whether the grid may end here, as far as the dwell of the mode in force goes. */
-static inline int mpc_round_may_end(const mpc_round_work *work)
-{
+static inline int mpc_round_may_end(const mpc_round_work *work) {
     const mpc_round_problem *p = work->problem;
     return p->cut_last || p->current < 0 || work->edge[p->intervals] >= p->min_left;
 }

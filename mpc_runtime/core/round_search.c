@@ -26,25 +26,21 @@ typedef struct {
     int inexact;
 } search;
 
-static mpc_round_label *label_at(const search *s, int number)
-{
+static mpc_round_label *label_at(const search *s, int number) {
     return (mpc_round_label *)(s->work->heap + (size_t)(number - s->base) * s->work->stride);
 }
 
-static mpc_round_label *in_layer(const search *s, int index)
-{
+static mpc_round_label *in_layer(const search *s, int index) {
     return (mpc_round_label *)(s->layer + (size_t)index * s->work->stride);
 }
 
-static mpc_round_step *step_at(const search *s, int number)
-{
+static mpc_round_step *step_at(const search *s, int number) {
     return (mpc_round_step *)s->work->heap_end - 1 - number;
 }
 
 static int64_t cell(const search *s, double time_on) { return (int64_t)(time_on * s->cells); }
 
-static uint32_t scatter(int mode)
-{
+static uint32_t scatter(int mode) {
     uint32_t x = (uint32_t)(mode + 1) * 0x9e3779b1u;
     x = (x ^ (x >> 15)) * 0x85ebca6bu;
     return (x ^ (x >> 13)) | 1u;
@@ -54,8 +50,7 @@ static int sign(double difference, double slack) { return (difference > slack) -
 
 /* Negative if `a` has the better objective. Among the cheapest, the least deviation is better. */
 static inline int compare(const search *s, const mpc_round_label *a, double a_cost, const mpc_round_label *b,
-                          double b_cost)
-{
+                          double b_cost) {
     if (s->pass->goal == MPC_ROUND_ANY_LEGAL) return 0;
     if (s->pass->goal == MPC_ROUND_LEAST_COST) {
         const int order = sign(a_cost - b_cost, 1e-13 * fabs(a_cost));
@@ -65,8 +60,7 @@ static inline int compare(const search *s, const mpc_round_label *a, double a_co
 }
 
 /* -1 if `old` makes `new` needless, 1 for the reverse, and 0 if both must stay. */
-static inline int dominance(search *s, const mpc_round_label *old, const mpc_round_label *new)
-{
+static inline int dominance(search *s, const mpc_round_label *old, const mpc_round_label *new) {
     const mpc_round_work *work = s->work;
     const int modes = work->problem->modes;
     int old_covers = 1, new_covers = 1, same = 1;
@@ -88,18 +82,16 @@ static inline int dominance(search *s, const mpc_round_label *old, const mpc_rou
     return order;
 }
 
-static inline int same_times(const search *s, const mpc_round_label *a, const mpc_round_label *b)
-{
+static inline int same_times(const search *s, const mpc_round_label *a, const mpc_round_label *b) {
     int same = 1;
     for (int i = 0; i < s->work->problem->modes; i++) same &= a->value[i] == b->value[i];
     return same;
 }
 
 /* `new` lies just past the layer's end. */
-static inline void insert(search *s, mpc_round_label *new)
-{
-    const int related = s->related;
-    int *bucket = s->buckets + (((new->hash + (uint32_t)(related ? 0 : new->mode)) * 0x9e3779b1u) >> s->shift);
+static inline void insert(search *s, mpc_round_label *new) {
+    const uint32_t key = new->hash + (uint32_t)(s->related ? 0 : new->mode);
+    int *bucket = s->buckets + ((key * 0x9e3779b1u) >> s->shift);
     int placed = 0, elder = -1;
     for (int *link = bucket; *link >= 0;) {
         mpc_round_label *old = in_layer(s, *link);
@@ -115,7 +107,8 @@ static inline void insert(search *s, mpc_round_label *new)
             memcpy(old, new, s->work->stride);
             placed = 1;
         }
-        if (related && elder < 0 && old->hash == new->hash && !old->sibling && same_times(s, old, new)) elder = *link;
+        if (s->related && elder < 0 && old->hash == new->hash && !old->sibling && same_times(s, old, new))
+            elder = *link;
         link = &old->next;
     }
     if (placed) return;
@@ -125,8 +118,7 @@ static inline void insert(search *s, mpc_round_label *new)
 }
 
 /* The last layer keeps only its best label. */
-static void finish(search *s, mpc_round_label *new)
-{
+static void finish(search *s, mpc_round_label *new) {
     new->cost += s->work->problem->mode[new->mode].final_cost;
     if (!(new->cost <= s->pass->ceiling) || !mpc_round_may_end(s->work)) return;
     if (s->count) {
@@ -138,21 +130,20 @@ static void finish(search *s, mpc_round_label *new)
 }
 
 /* Extends one label into the layer being built, and tells whether there was room. */
-static inline int offer(search *s, int number, int mode, int from, int to)
-{
+static inline int offer(search *s, int number, int mode, int from, int to) {
     const mpc_round_label *label = label_at(s, number);
     mpc_round_label *new = in_layer(s, s->count);
     if ((size_t)(s->limit - (char *)new) < s->work->stride) return 0;
     if (!mpc_round_extend(s->work, label, mode, from, to, s->pass->bound, new)) return 1;
     new->parent = number;
-    new->hash = label->hash + scatter(mode) * (uint32_t)(cell(s, new->value[mode]) - cell(s, label->value[mode]));
+    const int64_t added = cell(s, new->value[mode]) - cell(s, label->value[mode]);
+    new->hash = label->hash + scatter(mode) * (uint32_t)added;
     if (to == s->work->problem->intervals) finish(s, new);
     else insert(s, new);
     return 1;
 }
 
-static int follow_stays(search *s, int mode, int to)
-{
+static int follow_stays(search *s, int mode, int to) {
     for (int number = s->work->first[to - 1], end = s->work->first[to]; number < end; number++)
         if (label_at(s, number)->mode == mode && !offer(s, number, mode, to - 1, to)) return 0;
     return 1;
@@ -160,8 +151,7 @@ static int follow_stays(search *s, int mode, int to)
 
 /* Follows the arcs that switch to `mode` from one layer, and with `stays` those that stay in it too.
  * The arcs of siblings all end at one label, so only the best of them is followed. */
-static int follow_switches(search *s, int mode, int from, int to, int stays)
-{
+static int follow_switches(search *s, int mode, int from, int to, int stays) {
     const mpc_round_work *work = s->work;
     const double length = work->edge[to] - work->edge[from];
     const double target = work->target[(size_t)to * work->problem->modes + mode];
@@ -186,8 +176,7 @@ static int follow_switches(search *s, int mode, int from, int to, int stays)
 }
 
 /* The first layer from which a run of `mode` has not served its dwell by edge `to`. */
-static int unserved(const mpc_round_work *work, int mode, int to)
-{
+static int unserved(const mpc_round_work *work, int mode, int to) {
     const mpc_round_problem *p = work->problem;
     int from = work->cursor[mode];
     if (to == p->intervals && p->cut_last) return to;
@@ -196,8 +185,7 @@ static int unserved(const mpc_round_work *work, int mode, int to)
 }
 
 /* Sets the buckets aside, as few as this layer can need, so that clearing them costs little. */
-static int open_layer(search *s, int to)
-{
+static int open_layer(search *s, int to) {
     const mpc_round_work *work = s->work;
     const int *first = work->first, modes = work->problem->modes;
     size_t arcs = (size_t)(first[to] - first[to - 1]), buckets = 8;
@@ -217,8 +205,7 @@ static int open_layer(search *s, int to)
     return 1;
 }
 
-static int close_layer(search *s, int to)
-{
+static int close_layer(search *s, int to) {
     const mpc_round_work *work = s->work;
     const int beam = s->pass->beam, first = work->first[to];
     double *free_from = (double *)in_layer(s, s->count);
@@ -244,8 +231,7 @@ static int close_layer(search *s, int to)
     return ahead <= (double)((char *)step_at(s, first + kept - 1) - work->heap);
 }
 
-static int build_layer(search *s, int to)
-{
+static int build_layer(search *s, int to) {
     const int modes = s->work->problem->modes;
     int *cursor = s->work->cursor;
     if (!open_layer(s, to)) return 0;
@@ -262,8 +248,7 @@ static int build_layer(search *s, int to)
 }
 
 /* Frees the labels below layer `oldest`, but only when that gains more than it moves. */
-static void release(search *s, int oldest, int newest)
-{
+static void release(search *s, int oldest, int newest) {
     const int from = s->work->first[oldest], live = s->work->first[newest + 1] - from;
     if (from - s->base < live + 128) return;
     memmove(s->work->heap, label_at(s, from), (size_t)live * s->work->stride);
@@ -271,22 +256,21 @@ static void release(search *s, int oldest, int newest)
 }
 
 /* The certificate: how far any path gets, if its last run may be unfinished. */
-static int dead_end(const search *s, int oldest, int newest)
-{
+static int dead_end(const search *s, int oldest, int newest) {
     const mpc_round_work *work = s->work;
     mpc_round_label *spare = label_at(s, work->first[newest + 1]);
+    const double bound = s->pass->bound;
     int reach = newest;
     for (int from = oldest; from <= newest; from++)
         for (int number = work->first[from]; number < work->first[from + 1]; number++)
             for (int mode = 0; mode < work->problem->modes; mode++)
                 while (reach + 1 < work->problem->intervals &&
-                       mpc_round_extend(work, label_at(s, number), mode, from, reach + 1, s->pass->bound, spare))
+                       mpc_round_extend(work, label_at(s, number), mode, from, reach + 1, bound, spare))
                     reach++;
     return reach;
 }
 
-static void trace_back(const search *s, int *path)
-{
+static void trace_back(const search *s, int *path) {
     const int *first = s->work->first;
     int layer = s->work->problem->intervals;
     for (int number = first[layer]; layer > 0;) {
@@ -295,13 +279,12 @@ static void trace_back(const search *s, int *path)
     }
 }
 
-mpc_round_status mpc_round_search(const mpc_round_work *work, mpc_round_pass *pass, int *path)
-{
+mpc_round_status mpc_round_search(const mpc_round_work *work, mpc_round_pass *pass, int *path) {
     const mpc_round_problem *p = work->problem;
     search s = {.work = work, .pass = pass, .cells = pass->goal != MPC_ROUND_ANY_LEGAL};
     int oldest = 0, newest = 0; /* the layers that were in use when the last label was made */
 
-    /* Siblings are alike only if no reserve outlasts a switch. Under a long dwell there are too few to pay. */
+    /* Siblings are alike only if no reserve outlasts a switch. A long dwell leaves too few to pay. */
     s.related = work->values == p->modes + 1 && pass->goal != MPC_ROUND_ANY_LEGAL;
     for (int mode = 0; mode < p->modes; mode++) s.related &= p->mode[mode].min_on <= 2 * work->longest;
     mpc_round_root(work, label_at(&s, 0));

@@ -5,15 +5,13 @@
 
 static size_t label_size(int values) { return sizeof(mpc_round_label) + (size_t)values * sizeof(double); }
 
-static size_t table_size(int intervals, int modes)
-{
+static size_t table_size(int intervals, int modes) {
     const size_t edges = (size_t)intervals + 1, width = (size_t)modes;
     const size_t integers = edges * width + 2 * edges + 2 * width;
     return (edges * (width + 1) + (integers + 1) / 2) * sizeof(double);
 }
 
-size_t mpc_round_size(int intervals, int modes, int beam)
-{
+size_t mpc_round_size(int intervals, int modes, int beam) {
     const size_t width = beam > 1 ? (size_t)beam : 1, label = label_size(3 * modes + 2);
     const size_t kept = ((size_t)intervals + 1) * width, arcs = ((size_t)modes + 2) * width + 8;
     return table_size(intervals, modes) + kept * (label + sizeof(mpc_round_step)) +
@@ -21,8 +19,7 @@ size_t mpc_round_size(int intervals, int modes, int beam)
 }
 
 /* A label carries only the reserves that can run out. */
-static void choose_reserves(mpc_round_work *work)
-{
+static void choose_reserves(mpc_round_work *work) {
     const mpc_round_problem *p = work->problem;
     int starts = 0, rests = 0;
     for (int i = 0; i < p->modes; i++) {
@@ -36,8 +33,7 @@ static void choose_reserves(mpc_round_work *work)
     work->stride = label_size(work->values);
 }
 
-static double typical_cost(const mpc_round_problem *p)
-{
+static double typical_cost(const mpc_round_problem *p) {
     double switches = 0, ends = 0;
     int count = 0;
     for (int from = 0; from < p->modes; from++) {
@@ -51,8 +47,7 @@ static double typical_cost(const mpc_round_problem *p)
 }
 
 /* Kahan's sum, because a million plain additions would drift past the slack on theta. */
-static void integrate(mpc_round_work *work, int mode)
-{
+static void integrate(mpc_round_work *work, int mode) {
     const mpc_round_problem *p = work->problem;
     const size_t modes = (size_t)p->modes;
     double sum = work->target[mode] = p->mode[mode].deviation, lost = 0;
@@ -66,8 +61,7 @@ static void integrate(mpc_round_work *work, int mode)
     }
 }
 
-int mpc_round_prepare(mpc_round_work *work, const mpc_round_problem *p, void *memory, size_t size)
-{
+int mpc_round_prepare(mpc_round_work *work, const mpc_round_problem *p, void *memory, size_t size) {
     const size_t edges = (size_t)p->intervals + 1, tables = table_size(p->intervals, p->modes);
     *work = (mpc_round_work){.problem = p, .typical_cost = typical_cost(p)};
     choose_reserves(work);
@@ -93,8 +87,7 @@ int mpc_round_prepare(mpc_round_work *work, const mpc_round_problem *p, void *me
     return 1;
 }
 
-void mpc_round_root(const mpc_round_work *work, mpc_round_label *root)
-{
+void mpc_round_root(const mpc_round_work *work, mpc_round_label *root) {
     const mpc_round_problem *p = work->problem;
     memset(root, 0, work->stride);
     root->eldest = 1;
