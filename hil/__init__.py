@@ -1,6 +1,7 @@
 """The loop as with hardware: a plant and a controller that talk over ZeroMQ, and a bench of faults."""
 
 from mpc_runtime.loop.criteria import Criteria
+from mpc_runtime.loop.scheduling import request_realtime
 
 from .controller import run_controller
 from .faults import Faults
@@ -18,6 +19,7 @@ __all__ = [
     "Scenario",
     "make_keys",
     "read_scenario",
+    "request_realtime",
     "run_controller",
     "run_plant",
     "simulate",

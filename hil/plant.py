@@ -165,7 +165,6 @@ class _Plant:
         if self._away or was_away or any(earlier < start <= self._time for start, _ in self._restarts):
             self._wire.clear()
             if not self._away:
-                self._follower.in_force = NO_COMMAND
                 self._end.renew_session()
         return self._away
 
@@ -209,8 +208,6 @@ class _Plant:
                 raise MpcError(reason)
 
     def _announce(self, kind: str, text: str) -> None:
-        if kind == "connected":  # the new controller knows nothing of what the old one sent
-            self._follower.in_force = NO_COMMAND
         event = Event(self._time, self._time, kind, text)
         if kind != "listening" and len(self._events) < MOST_EVENTS:
             self._events.append(event)

@@ -47,12 +47,14 @@ class PlantEnd:
         self._last_session = 0
         self._strangers: deque[bytes] = deque(maxlen=16)
         self._sent = self._alone_since = time.monotonic()
+        self._asked = self._answered = -1
         self._owed_since: float | None = None
 
     def send(self, report: Report) -> None:
         if self.session:
             self._to_controller(self._codec.sample(self.session, report))
             self._owed_since = self._owed_since or self._sent
+            self._asked = max(self._asked, report.sample.sequence)
 
     def receive(self, until: float | None = None) -> tuple[int, Schedule] | None:
         """Waits for one message, until that clock or for a beat, and returns it if it is a command."""
@@ -134,7 +136,9 @@ class PlantEnd:
             self._lose(f"The controller has left. {protocol.read_bye(fields).error or ''}".strip())
         else:
             command = self._codec.read_command(fields)
-            self._owed_since = None
+            if self._answered < command[0] <= self._asked:  # a repeated command is no sign of progress
+                self._answered = command[0]
+                self._owed_since = None if self._answered == self._asked else time.monotonic()
             return command
         return None
 

@@ -102,7 +102,11 @@ def unpack(frame: bytes) -> list[Any]:
         fields = msgpack.unpackb(frame, max_array_len=LARGEST_MESSAGE // 8, max_map_len=0)
     except (ValueError, TypeError, OverflowError, msgpack.UnpackException):
         raise Dropped from None
-    if type(fields) is not list or len(fields) < 3 or not set(map(type, fields[:3])) <= {int}:
+    if (
+        type(fields) is not list
+        or len(fields) < 3
+        or not type(fields[0]) is type(fields[1]) is type(fields[2]) is int
+    ):
         raise Dropped
     if fields[0] != VERSION and fields[1] != REFUSE:
         raise OtherVersion(fields[0], fields[1])
@@ -226,15 +230,19 @@ class Codec:
 
     def read_command(self, fields: list[Any]) -> tuple[int, Schedule]:
         sequence, modes, instants, inputs = fields[3:]
-        width = len(self.interface.inputs)
         try:
-            names = [self._names[index] for index in _array(modes, {int})]
-            _array(inputs, _NUMBERS, len(names) * width)
-            rows = np.array(inputs, dtype=np.float64).reshape(-1, width) if width else None
-            schedule = Schedule(names, _array(instants, _NUMBERS), rows)
-        except (KeyError, InputError):
+            names = tuple([self._names[index] for index in _array(modes, {int})])
+        except KeyError:
             raise Dropped from None
-        return _integer(sequence, 0), schedule
+        # Checked as lists, because NumPy takes several times as long for so few numbers.
+        count, width = len(names), len(self.interface.inputs)
+        numbers = _array(instants, _NUMBERS, count + 1) + _array(inputs, _NUMBERS, count * width)
+        if not all(map(math.isfinite, numbers)) or instants != sorted(instants):
+            raise Dropped
+        values = np.array(numbers, dtype=np.float64)
+        values.setflags(write=False)
+        rows = values[count + 1 :].reshape(count, width)
+        return _integer(sequence, 0), Schedule._unchecked(names, values[: count + 1], rows)
 
 
 def _array(value: Any, kinds: set[type], length: int | None = None) -> list[Any]:

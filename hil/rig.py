@@ -2,12 +2,14 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mpc_runtime import InputError, Problem
+from mpc_runtime import InputError, MpcError, Problem
 from mpc_runtime._checks import Array
 
 
@@ -40,6 +42,16 @@ class Physics(Protocol):
         """The running cost, the terminal cost and the limits' largest excess, up to the last reading."""
 
 
+@contextmanager
+def _blaming_rig(time: float) -> Iterator[None]:
+    try:
+        yield
+    except MpcError:
+        raise
+    except Exception as error:
+        raise MpcError(f"The rig failed at time {time:g}. {type(error).__name__}: {error}") from error
+
+
 class ScoredRig:
     """Scores a rig by the trapezoidal rule, with the state on a straight line between two readings."""
 
@@ -51,11 +63,13 @@ class ScoredRig:
         self._excess = {limit.name: -math.inf for limit in problem.model.path_limits}
 
     def apply(self, time: float, mode: str, inputs: Array) -> None:
-        self._rig.apply(time, mode, inputs)
+        with _blaming_rig(time):
+            self._rig.apply(time, mode, inputs)
         self._applied.append((time, mode, inputs))
 
     def read(self, time: float) -> Array:
-        reading = self._rig.read(time)
+        with _blaming_rig(time):
+            reading = self._rig.read(time)
         try:
             state = np.array(reading, dtype=np.float64).reshape(self._state.shape)
         except (TypeError, ValueError):

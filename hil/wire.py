@@ -7,10 +7,8 @@ import heapq
 import itertools
 import time
 from collections.abc import Callable
-from dataclasses import replace
 
 from mpc_runtime import MpcError, Schedule
-from mpc_runtime.cycle import NO_COMMAND
 
 from .faults import Faults, Mischief
 from .plant_end import PlantEnd
@@ -95,7 +93,7 @@ class Wire:
                 end.dropped["stale"] += 1
             elif end.session not in (0, asked):
                 asked = end.session
-                end.send(report._replace(sample=replace(report.sample, in_force=NO_COMMAND)))
+                end.send(report)
             if reason := end.failure():
                 raise MpcError(reason)
 

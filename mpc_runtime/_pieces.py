@@ -61,11 +61,10 @@ class Flow:
         self._least_sizes = np.zeros_like(piece.sizes)
         self._explicit = self._dormand_prince()
         self._implicit: _Call | None = None
-        self._start, self._scaled_given = (
-            np.zeros(piece.sizes.size),
-            np.zeros(piece.given.size + piece.sizes.size),
-        )
-        self._excess = self._largest_excess(problem, problem.rules.names[mode])
+        self._start = np.zeros(piece.sizes.size)
+        self._scaled_given = np.zeros(piece.given.size + piece.sizes.size)
+        if model.path_limits:
+            self._excess = self._largest_excess(problem, problem.rules.names[mode])
 
     def integrate(self) -> bool:
         self._explicit.run()
@@ -86,26 +85,32 @@ class Flow:
     def _rate(self, point: Any, progress: Any) -> Any:
         return self._parts[1][1] * ca.vertcat(*self._flow(*self._arguments(point[:-1], progress)))
 
+    def _one_step(self) -> Any:
+        """(point, its rate, progress, given) -> (the next point, its rate, the error estimate)."""
+        origin, first = (self._kind.sym(name, self._piece.sizes.size) for name in ("origin", "rate"))
+        progress, rates = self._kind.sym("progress"), first
+        for node, row in zip(_NODES, _TABLEAU, strict=True):
+            point = origin + rates @ ca.DM(row) / STEPS
+            rate = self._rate(point, progress + node / STEPS)
+            rates = ca.horzcat(rates, rate)
+        error = ca.fabs(rates @ ca.DM(_ERROR)) / STEPS
+        return ca.Function("step", [origin, first, progress, self._given], [point, rate, error])
+
     def _dormand_prince(self) -> "_Call":
-        piece = self._piece
-        state, old_sizes = (
-            self._kind.sym("state", piece.state.size),
-            self._kind.sym("sizes", piece.sizes.size),
-        )
+        piece, one_step = self._piece, self._one_step()
+        state = self._kind.sym("state", piece.state.size)
+        old_sizes = self._kind.sym("sizes", piece.sizes.size)
         point = ca.vertcat(state, 0)
-        rate, sizes, error, nodes = self._rate(point, 0), ca.fmax(old_sizes, ca.fabs(point)), 0, []
-        # Where those terms cancel, a state is rounding noise, and no method can hold that to a relative error.
-        terms = ca.fabs(ca.jacobian(rate, state)) @ ca.fabs(state)
+        rate, error, nodes = self._rate(point, 0), 0, []
+        # Where those terms cancel, a state is rounding noise, and no method can hold that to a relative
+        # error. A stiff state's terms are huge, but it damps that noise just as hard.
+        slopes = ca.fabs(ca.jacobian(rate, state))
+        terms = slopes @ ca.fabs(state) / (1 + ca.vertcat(ca.densify(ca.diag(slopes[:-1, :])), 0))
         least = ca.densify(ca.if_else(terms < ca.inf, CANCELLATION * terms, 0))
-        sizes = ca.fmax(sizes, least)
+        sizes = ca.fmax(ca.fmax(old_sizes, ca.fabs(point)), least)
         for step in range(STEPS):
-            rates, origin = [rate], point
-            for node, row in zip(_NODES, _TABLEAU, strict=True):
-                point = origin + sum(a / STEPS * k for a, k in zip(row, rates, strict=True))
-                rate = self._rate(point, (step + node) / STEPS)
-                rates.append(rate)
-            error += ca.fabs(sum(e / STEPS * k for e, k in zip(_ERROR, rates, strict=True)))
-            sizes = ca.fmax(sizes, ca.fabs(point))
+            point, rate, step_error = one_step(point, rate, step / STEPS, self._given)
+            error, sizes = error + step_error, ca.fmax(sizes, ca.fabs(point))
             nodes.append(point)
         # A sum and not a maximum, because fmax would swallow a NaN.
         relative = ca.sum1(error / (sizes + sys.float_info.min))
@@ -116,10 +121,8 @@ class Flow:
 
     def _largest_excess(self, problem: Problem, mode: str) -> "_Call":
         piece, model = self._piece, problem.model
-        state, nodes = (
-            self._kind.sym("state", piece.state.size),
-            self._kind.sym("nodes", *piece.nodes.T.shape),
-        )
+        state = self._kind.sym("state", piece.state.size)
+        nodes = self._kind.sym("nodes", *piece.nodes.T.shape)
         largest = model.path_excess(*self._arguments(state, 0))
         for step in range(STEPS):
             here = model.path_excess(*self._arguments(nodes[:-1, step], (step + 1) / STEPS))

@@ -92,7 +92,7 @@ def in_thread(function, *arguments, **settings):
 
 def close_loop(problem, policy, *, log=None, rig=None, **scenario):
     """Both ends in this process, which is quick to start. Returns the controller's and the plant's run."""
-    scenario = hil.Scenario(**scenario)
+    scenario = hil.Scenario(**{"speed": 1e-3, **scenario})  # so that a busy machine misses no deadline
     with private_link() as link, in_thread(hil.run_plant, problem, scenario, link, rig=rig) as plant:
         return hil.run_controller(problem, policy, link, log=log), plant.result()
 

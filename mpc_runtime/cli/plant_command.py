@@ -1,6 +1,7 @@
 import math
 import sys
 from collections import Counter
+from contextlib import redirect_stdout
 
 import click
 
@@ -41,7 +42,8 @@ def command(
         if shown[event.kind] <= MOST_OF_A_KIND:
             print(printable(event.text), file=sys.stderr, flush=True)
 
-    with loop_progress(problem.name, end) as on_cycle:
+    # What a rig prints must not spoil --json.
+    with loop_progress(problem.name, end) as on_cycle, redirect_stdout(sys.stderr):
         run = hil.run_plant(
             problem,
             scenario,

@@ -2,7 +2,6 @@ import click
 
 import hil
 
-from ..loop.scheduling import request_realtime
 from .controller_options import ControllerOptions, controller_options
 from .loop_options import criteria_options, link_options, log_option
 from .loop_output import loop_progress, show_run
@@ -33,7 +32,7 @@ def command(
     """Run the controller's end of the loop, until the plant ends the run."""
     problem = controller.problem(argument)
     policy = controller.policy(argument, problem)
-    scheduling = request_realtime(priority=priority, lock_memory=lock_memory, cpu=cpu)
+    scheduling = hil.request_realtime(priority=priority, lock_memory=lock_memory, cpu=cpu)
     for name, outcome in scheduling.items():
         click.echo(f"{name}: {outcome}", err=True)
     with loop_progress(problem.name) as on_cycle:

@@ -136,13 +136,16 @@ class Recorder:
 
 
 def _predict(problem: Problem, integrator: Integrator, plan: Schedule, state: Array) -> Prediction:
-    times, states = np.union1d(plan.instants, np.linspace(plan.start, plan.end, PREDICTED_POINTS)), [state]
+    times, states = (
+        sorted({*plan.instants.tolist(), *np.linspace(plan.start, plan.end, PREDICTED_POINTS).tolist()}),
+        [state],
+    )
     integrator.state[:] = state
     try:
-        for start, end in pairwise(times.tolist()):
+        for start, end in pairwise(times):
             segment = plan.segment_at(start)
             integrator.advance(problem.rules.index(plan.modes[segment]), plan.inputs[segment], start, end)
             states.append(integrator.state.copy())
     except MpcError:
         pass  # the prediction ends where the model does
-    return Prediction(plan, times[: len(states)], np.array(states))
+    return Prediction(plan, np.array(times[: len(states)]), np.array(states))

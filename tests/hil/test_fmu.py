@@ -1,5 +1,6 @@
 """A real FMU, compiled here from room_fmu.c, as the plant."""
 
+import re
 import subprocess
 import zipfile
 from pathlib import Path
@@ -13,46 +14,51 @@ from mpc_runtime import Forecast, InputError, MpcError
 fmpy = pytest.importorskip("fmpy", reason="pip install 'mpc-runtime[fmu]'")
 
 ROOM = room()
-DESCRIPTION = """<?xml version="1.0" encoding="UTF-8"?>
-<fmiModelDescription fmiVersion="2.0" modelName="room" guid="room">
-  <CoSimulation modelIdentifier="room" canHandleVariableCommunicationStepSize="true"/>
-  <ModelVariables>
-    <ScalarVariable name="temperature" valueReference="0" causality="output" initial="exact">
-      <Real start="0.5"/></ScalarVariable>
-    <ScalarVariable name="power" valueReference="1" causality="input"><Real start="0"/></ScalarVariable>
-    <ScalarVariable name="gain" valueReference="2" causality="parameter" variability="tunable">
-      <Real start="1"/></ScalarVariable>
-    <ScalarVariable name="leak" valueReference="3" causality="parameter" variability="fixed">
-      <Real start="1"/></ScalarVariable>
-    <ScalarVariable name="mode" valueReference="0" causality="input" variability="discrete">
-      <Integer start="0"/></ScalarVariable>
-  </ModelVariables>
-  <ModelStructure><Outputs><Unknown index="1"/></Outputs></ModelStructure>
-</fmiModelDescription>
-"""
-# The standard wants every function exported, also those that have nothing to do here.
-IDLE = "SetDebugLogging SetupExperiment EnterInitializationMode ExitInitializationMode Terminate"
-UNSUPPORTED = """Reset GetInteger GetBoolean GetString SetBoolean SetString GetFMUstate SetFMUstate
-SetRealInputDerivatives FreeFMUstate GetStringStatus
-SerializedFMUstateSize SerializeFMUstate DeSerializeFMUstate GetDirectionalDerivative
-GetRealOutputDerivatives CancelStep GetStatus GetRealStatus GetIntegerStatus GetBooleanStatus"""
+SOURCE, HEADERS = Path(__file__).with_name("room_fmu.c"), Path(fmpy.__file__).with_name("c-code")
+VARIABLES = {
+    "temperature": ('causality="output" initial="exact"', 0.5),
+    "power": ('causality="input"', 0),
+    "gain": ('causality="parameter" variability="tunable"', 1),
+    "leak": ('causality="parameter" variability="fixed"', 1),
+    "mode": ('causality="input" variability="discrete"', 0),
+}
 
 
-@pytest.fixture(scope="module")
-def fmu(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("an fmu é")
-    statuses = {**dict.fromkeys(IDLE.split(), 0), **dict.fromkeys(UNSUPPORTED.split(), 3)}
-    (folder / "rest.c").write_text(
-        "".join(f"int fmi2{k}(void) {{ return {v}; }}\n" for k, v in statuses.items())
-    )
-    library, headers = f"room{fmpy.sharedLibraryExtension}", Path(fmpy.__file__).with_name("c-code")
-    sources = [Path(__file__).with_name("room_fmu.c"), "rest.c"]
-    subprocess.run(
-        ["cc", "-shared", "-fPIC", f"-I{headers}", *sources, "-lm", "-o", library], cwd=folder, check=True
-    )
+def description(version):
+    variables = ""
+    for reference, (name, (role, start)) in enumerate(VARIABLES.items()):
+        common, start = f'name="{name}" valueReference="{reference}" {role}', f'start="{start}"'
+        if version == 2:
+            kind = "Integer" if name == "mode" else "Real"
+            variables += f"<ScalarVariable {common}><{kind} {start}/></ScalarVariable>"
+        else:
+            variables += f"<{'Int32' if name == 'mode' else 'Float64'} {common} {start}/>"
+    if version == 2:
+        token, outputs = "guid", '<Outputs><Unknown index="1"/></Outputs>'
+    else:
+        token, outputs = "instantiationToken", '<Output valueReference="0"/>'
+        variables += '<Float64 name="time" valueReference="9" causality="independent"/>'
+    return f"""<fmiModelDescription fmiVersion="{version}.0" modelName="room" {token}="room">
+        <CoSimulation modelIdentifier="room" canHandleVariableCommunicationStepSize="true"/>
+        <ModelVariables>{variables}</ModelVariables><ModelStructure>{outputs}</ModelStructure>
+        </fmiModelDescription>"""
+
+
+@pytest.fixture(scope="module", params=[2, 3])
+def fmu(request, tmp_path_factory):
+    version, folder = request.param, tmp_path_factory.mktemp("an fmu é")
+    # The standard wants every function exported, also those that have nothing to do here.
+    names = re.findall(r"FullName\((fmi\w+)\)", (HEADERS / f"fmi{version}Functions.h").read_text())
+    idle = set(names) - set(re.findall(r"(\w+)\(", SOURCE.read_text()))
+    (folder / "idle.c").write_text("".join(f"int {name}(void) {{ return 0; }}\n" for name in idle))
+    library = f"room{fmpy.sharedLibraryExtension}"
+    command = ["cc", "-shared", "-fPIC", f"-DFMI={version}", f"-I{HEADERS}", SOURCE, "idle.c", "-lm"]
+    subprocess.run([*command, "-o", library], cwd=folder, check=True)
     with zipfile.ZipFile(folder / "room.fmu", "w") as archive:
-        archive.writestr("modelDescription.xml", DESCRIPTION)
-        archive.write(folder / library, f"binaries/{fmpy.platform}/{library}")
+        archive.writestr("modelDescription.xml", description(version))
+        archive.write(
+            folder / library, f"binaries/{fmpy.platform if version == 2 else fmpy.platform_tuple}/{library}"
+        )
     return folder / "room.fmu"
 
 

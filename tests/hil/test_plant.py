@@ -140,6 +140,8 @@ def test_a_rig_hears_of_each_change_and_is_scored_from_its_readings():
 
 def test_a_rig_that_fails_is_closed_and_the_controller_is_told():
     rig = Ramp(fails_at=0.5)
-    with pytest.raises(MpcError, match=r"plant broke off the run\. It was stopped by OSError"):
+    with pytest.raises(
+        MpcError, match=r"plant broke off the run\. The rig failed at time 0\.5\. OSError: unplugged"
+    ):
         close_loop(ROOM, FIXED, rig=rig)
     assert rig.closed == 1

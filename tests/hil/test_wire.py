@@ -197,7 +197,7 @@ def test_a_second_controller_is_refused_until_the_first_has_gone():
                 hil.run_controller(ROOM, Thermostat(ROOM), link)
         policy = Thermostat(ROOM, level=0)
         hil.run_controller(ROOM, policy, link)
-        assert (policy.prepared, policy.samples[0].in_force) == ([1], -1)
+        assert (policy.prepared, policy.samples[0].in_force) == ([1], 0)
         assert plant.result().schedule.durations[0] == 0.35
 
 
@@ -223,7 +223,10 @@ def test_each_end_gives_up_on_a_peer_that_never_comes_or_never_answers():
             peer(link, zmq.DEALER) as mute,
             in_thread(hil.run_plant, ROOM, None, replace(link, wait=1)) as plant,
         ):
-            mute.join()
+            session = mute.join()
+            for _ in range(2):
+                mute.expect(SAMPLE)
+                mute.send(heat(session, 0))
             assert "has not answered for 1 s" in mute.expect(BYE)[6]
             mute.send([1, BYE, 0, 0, -1, None, None])
             assert isinstance(plant.exception(), MpcError)

@@ -32,7 +32,7 @@ def test_fishing_agrees_with_scipy():
 
 
 @pytest.mark.parametrize("kind", [ca.SX, ca.MX])
-@pytest.mark.parametrize("stiffness", [2.0, 1e8])
+@pytest.mark.parametrize("stiffness", [2.0, 1e8, 1e13])
 @pytest.mark.parametrize(("second", "size"), [(1, 1), (1e-6, 1e4), (3600, 1e-6), (1e-6, 1e-12)])
 def test_two_lags_from_rest_match_their_closed_form_in_any_unit(kind, stiffness, second, size, capfd):
     x = kind.sym("x", 2)
