@@ -52,7 +52,8 @@ def compile_rounding(root: Path) -> None:
     compiler = shlex.split(os.environ.get("CC", "cc"))
     if not compiler or shutil.which(compiler[0]) is None:
         raise RuntimeError("No C compiler was found. Install gcc or clang, or name one in CC.")
-    sources = sorted(str(path) for path in (root / "mpc_runtime/core").glob("round*.c"))
+    core = root / "mpc_runtime/core"
+    sources = [str(path) for path in (core / "round.c", *sorted(core.glob("round_*.c")))]
     flags = ["-std=c99", "-O2", "-ffp-contract=off", "-fPIC", "-shared"]
     subprocess.run([*compiler, *flags, *sources, "-lm", "-o", str(root / ROUNDING)], check=True)
 

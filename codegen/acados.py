@@ -33,12 +33,17 @@ def require_acados() -> None:
 
 def solver_sources(sizes: Sizes, physics: Physics) -> dict[str, str]:
     """The generated files, by relative path."""
-    nodes = {"switching": sizes.solver_sizes[-1], "relaxed": sizes.intervals}
+    nodes = {name: sizes.intervals if name == "relaxed" else sizes.solver_sizes[-1] for name in sizes.shapes}
     rates = _stiff_rates(physics) if sizes.implicit else {}
     request = json.dumps(
         {
             "solvers": {
-                name: {"shape": shape, "nodes": nodes[name], "terminal_rows": sizes.terminal_limits}
+                name: {
+                    "shape": shape,
+                    "nodes": nodes[name],
+                    "terminal_rows": sizes.terminal_limits,
+                    "dense": name != "relaxed" and not sizes.mesh,
+                }
                 for name, shape in sizes.shapes.items()
             },
             "integrators": {

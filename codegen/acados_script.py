@@ -31,7 +31,9 @@ def render(template: str, target: str, folder: str, values: str, template_glob: 
         subprocess.run(list(map(str, command)), cwd=ACADOS / "acados_template", check=True)
 
 
-def generate_solver(acados: Any, name: str, shape: dict[str, int], nodes: int, terminal_rows: int) -> None:
+def generate_solver(
+    acados: Any, name: str, shape: dict[str, int], nodes: int, terminal_rows: int, dense: bool
+) -> None:
     """One real-time iteration for each call. The core sets the rows and bounds before each."""
     controls, states, soft = shape["controls"], shape["states"], shape["soft_rows"]
     rows = shape["hard_rows"] + soft
@@ -72,11 +74,8 @@ def generate_solver(acados: Any, name: str, shape: dict[str, int], nodes: int, t
 
     options.tf, options.integrator_type, options.nlp_solver_type = float(nodes), "DISCRETE", "SQP_RTI"
     options.hessian_approx = "GAUSS_NEWTON"  # the cost's Hessian already holds the dynamics' part
-    options.qp_solver, options.hpipm_mode, options.qp_solver_iter_max = (
-        "PARTIAL_CONDENSING_HPIPM",
-        "SPEED",
-        30,
-    )
+    options.qp_solver = "FULL_CONDENSING_HPIPM" if dense else "PARTIAL_CONDENSING_HPIPM"
+    options.hpipm_mode, options.qp_solver_iter_max = "SPEED", 30
     # The classical Riccati recursion needs convexity only along the dynamics.
     options.qp_solver_ric_alg = options.qp_solver_cond_ric_alg = 0
     acados.AcadosOcpSolver.generate(ocp, f"{name}.json")

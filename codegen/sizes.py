@@ -47,12 +47,12 @@ class Sizes:
 
     @property
     def shapes(self) -> dict[str, dict[str, int]]:
-        """The nodes of the two acados solvers. core/subproblem.h names their variables."""
+        """The nodes of the three acados solvers. core/subproblem.h names their variables."""
         switching = {
             "controls": self.inputs + 1,
             "states": self.states + 1 + (self.mesh > 0) + self.off_clocks + self.total_clocks,
             "hard_rows": 1 + (self.off_clocks > 0) + (self.total_clocks > 0),
-            "soft_rows": 1 + self.limit_rows,
+            "soft_rows": self.limit_rows,
         }
         relaxed = {
             "controls": max(self.inputs + self.modes - 1, 1),
@@ -60,7 +60,8 @@ class Sizes:
             "hard_rows": int(self.modes > 2),
             "soft_rows": self.limit_rows,
         }
-        return {"switching": switching, "relaxed": relaxed}
+        homotopy = {**switching, "soft_rows": 1 + self.limit_rows}  # with ISTO's slack on the dwell
+        return {"switching": switching, "homotopy": homotopy, "relaxed": relaxed}
 
     def macros(self) -> dict[str, Any]:
         solver_nodes = self.solver_sizes[-1]

@@ -5,10 +5,18 @@
 #include <string.h>
 
 #include "acados/ocp_qp/ocp_qp_xcond_solver.h"
+#include "acados_solver_homotopy.h"
 #include "acados_solver_relaxed.h"
 #include "acados_solver_switching.h"
 #include "blasfeo_d_aux.h"
 #include "subproblem.h"
+
+#ifndef FIRST_BARRIER
+#define FIRST_BARRIER 0.1
+#endif
+#ifndef TOLERANCE
+#define TOLERANCE 1e-8
+#endif
 
 /* A node's one acados parameter carries this. */
 typedef struct {
@@ -68,49 +76,64 @@ static int solve_quietly(void *config, ocp_qp_xcond_solver_dims *dims, ocp_qp_in
 }
 
 static void tune(ocp_nlp_config *config, void *options) {
-    double first_barrier = 0.1;
+    double first_barrier = FIRST_BARRIER, tolerance = TOLERANCE;
     config->qp_solver->evaluate = solve_quietly;
     ocp_nlp_solver_opts_set(config, options, "qp_mu0", &first_barrier);
+    ocp_nlp_solver_opts_set(config, options, "qp_tol_comp", &tolerance);
 }
 
-static double *link_to(node_parameters *parameters, const mpc_qp_node *node, int controls, int states) {
-    parameters->link = (node_link){node, controls, states};
+/* The parameters of node k of a solver with that many nodes. */
+static double *link_to(node_parameters *parameters, mpc_subproblem *subproblem, mpc_solver_kind kind, int k, int nodes) {
+    mpc_shape shape = mpc_shapes[kind];
+    parameters->link = k < nodes ? (node_link){&subproblem->node[k], shape.controls, shape.states}
+                                 : (node_link){&subproblem->terminal, 0, shape.states};
     return parameters->parameters;
 }
 
+/* Each generated solver has its own type and functions, which differ only in name. */
+#define CREATE(name, kind, place, nodes) \
+    do { \
+        name##_solver_capsule *capsule = (place) = name##_acados_create_capsule(); \
+        if (!capsule || name##_acados_create_with_discretization(capsule, nodes, unit_steps)) return 0; \
+        tune(capsule->nlp_config, capsule->nlp_opts); \
+        for (int k = 0; k <= (nodes); k++) \
+            name##_acados_update_params(capsule, k, link_to(&parameters, subproblem, kind, k, nodes), 2); \
+    } while (0)
+
+#define RELEASE(name, capsule) \
+    do { \
+        if (!(capsule)) break; \
+        name##_acados_free(capsule); \
+        name##_acados_free_capsule(capsule); \
+    } while (0)
+
 int mpc_solvers_create(mpc_solvers *solvers, mpc_subproblem *subproblem) {
     node_parameters parameters;
-    double unit_steps[MPC_SOLVER_NODES];
-    for (int k = 0; k < MPC_SOLVER_NODES; k++) unit_steps[k] = 1;
+    double unit_steps[MPC_QP_NODES];
+    for (int k = 0; k < MPC_QP_NODES; k++) unit_steps[k] = 1;
     for (int i = 0; i < MPC_SOLVER_SIZES; i++) {
-        switching_solver_capsule *capsule = solvers->switching[i] = switching_acados_create_capsule();
-        if (!capsule || switching_acados_create_with_discretization(capsule, solver_sizes[i], unit_steps)) return 0;
-        tune(capsule->nlp_config, capsule->nlp_opts);
-        for (int k = 0; k < solver_sizes[i]; k++)
-            switching_acados_update_params(
-                capsule, k, link_to(&parameters, &subproblem->node[k], MPC_SWITCHING_CONTROLS, MPC_SWITCHING_STATES), 2);
-        switching_acados_update_params(capsule, solver_sizes[i],
-                                       link_to(&parameters, &subproblem->terminal, 0, MPC_SWITCHING_STATES), 2);
+        CREATE(switching, MPC_SWITCHING, solvers->switching[i], solver_sizes[i]);
+        CREATE(homotopy, MPC_HOMOTOPY, solvers->homotopy[i], solver_sizes[i]);
     }
-    relaxed_solver_capsule *capsule = solvers->relaxed = relaxed_acados_create_capsule();
-    if (!capsule || relaxed_acados_create(capsule)) return 0;
-    tune(capsule->nlp_config, capsule->nlp_opts);
-    for (int k = 0; k < MPC_INTERVALS; k++)
-        relaxed_acados_update_params(capsule, k, link_to(&parameters, &subproblem->node[k], MPC_RELAXED_CONTROLS, MPC_STATES), 2);
-    relaxed_acados_update_params(capsule, MPC_INTERVALS, link_to(&parameters, &subproblem->terminal, 0, MPC_STATES), 2);
+    CREATE(relaxed, MPC_RELAXED, solvers->relaxed, MPC_INTERVALS);
     return 1;
 }
 
 void mpc_solvers_release(mpc_solvers *solvers) {
-    for (int i = 0; i < MPC_SOLVER_SIZES && solvers->switching[i]; i++) {
-        switching_acados_free(solvers->switching[i]);
-        switching_acados_free_capsule(solvers->switching[i]);
+    for (int i = 0; i < MPC_SOLVER_SIZES; i++) {
+        RELEASE(switching, solvers->switching[i]);
+        RELEASE(homotopy, solvers->homotopy[i]);
     }
-    if (solvers->relaxed) {
-        relaxed_acados_free(solvers->relaxed);
-        relaxed_acados_free_capsule(solvers->relaxed);
-    }
+    RELEASE(relaxed, solvers->relaxed);
     memset(solvers, 0, sizeof *solvers);
+}
+
+static acados_solver choose(const mpc_solvers *solvers, const mpc_subproblem *subproblem) {
+    int size = 0;
+    while (size < MPC_SOLVER_SIZES - 1 && solver_sizes[size] < subproblem->count) size++;
+    if (subproblem->kind == MPC_SWITCHING) return PARTS((switching_solver_capsule *)solvers->switching[size]);
+    if (subproblem->kind == MPC_HOMOTOPY) return PARTS((homotopy_solver_capsule *)solvers->homotopy[size]);
+    return PARTS((relaxed_solver_capsule *)solvers->relaxed);
 }
 
 static void set_node(const acados_solver *s, int k, mpc_qp_node *node, mpc_shape shape) {
@@ -160,10 +183,7 @@ static void clear_multipliers(const acados_solver *s) {
 }
 
 int mpc_solvers_solve(mpc_solvers *solvers, mpc_subproblem *subproblem) {
-    int size = 0;
-    while (size < MPC_SOLVER_SIZES - 1 && solver_sizes[size] < subproblem->count) size++;
-    acados_solver s = subproblem->relaxed ? PARTS((relaxed_solver_capsule *)solvers->relaxed)
-                                          : PARTS((switching_solver_capsule *)solvers->switching[size]);
+    acados_solver s = choose(solvers, subproblem);
     mpc_shape shape = subproblem->shape, end_shape = {0, shape.states, 0, MPC_TERMINAL_LIMITS};
     for (int k = 0; k < s.nodes; k++) {
         if (k >= subproblem->count) mpc_make_idle(&subproblem->node[k], shape);
@@ -174,6 +194,9 @@ int mpc_solvers_solve(mpc_solvers *solvers, mpc_subproblem *subproblem) {
     int finite = ocp_nlp_solve(s.solver, s.in, s.out) == ACADOS_SUCCESS;
     for (int k = 0; k < subproblem->count; k++) finite &= read_node(&s, k, &subproblem->node[k], shape);
     finite &= read_node(&s, s.nodes, &subproblem->terminal, end_shape);
+#ifdef MPC_TRACE
+    { int it, st; ocp_nlp_get(s.config, s.solver, "qp_iter", &it); double tq, tc; ocp_nlp_get(s.config, s.solver, "time_qp_solver_call", &tq);ocp_nlp_get(s.config, s.solver, "time_tot", &tc); MPC_TRACE("    qp kind %d N %d it %d %.0fus of %.0f\n", subproblem->kind, s.nodes, it, tq*1e6, tc*1e6); }
+#endif
     if (!finite) ocp_nlp_solver_reset_qp_memory(s.solver, s.in, s.out);
     return finite;
 }

@@ -5,8 +5,6 @@
 
 #include "search.h"
 
-#define STEP_TOLERANCE 1e-6
-#define STEP_ITERATIONS 8
 #define STEP_PROMISE 1e-4
 #define START_PROMISE 1e-5
 #define REST 0.1 /* of the horizon, between two rounds of seeding */
@@ -117,7 +115,7 @@ static void explore(mpc_workspace *work, mpc_search *search) {
     int cut_short = work->meter.spent;
     allow(work, whole, 1);
     search->trying = 0;
-    mpc_search_refine(work, search, STEP_TOLERANCE / 10, 100);
+    mpc_search_refine(work, search, 1);
     mpc_relax_below(work, &search->relaxation, &search->best.plan, relaxed_goal);
     work->meter.spent |= cut_short;
     enter(work, search, MPC_RESTING);
@@ -128,7 +126,8 @@ void mpc_auto_step(mpc_workspace *work, mpc_search *search, int thorough) {
         explore(work, search);
         return;
     }
-    if (search->origin == MPC_FROM_SHIFT) mpc_search_refine(work, search, STEP_TOLERANCE, STEP_ITERATIONS);
+    if (search->origin == MPC_FROM_SHIFT) mpc_search_refine(work, search, 0);
+    if (!mpc_search_is_due(work, search)) return;
     /* A phase that the budget starves makes way too. */
     if (work->frame.start - search->phase_since >= REST * work->frame.length * (1 - 1e-9))
         enter(work, search, search->phase >= MPC_TRYING_ALL ? MPC_RELAXING : search->phase + 1);

@@ -60,6 +60,7 @@ mpc_error mpc_set_forecast(mpc_controller *controller, int parameter, const mpc_
         if (row > 0 && forecast->times[row] <= forecast->times[row - 1]) return MPC_ERROR_ARGUMENT;
     }
     controller->work.integrator.forecast[parameter] = *forecast;
+    controller->search.surprised = 1;
     return MPC_OK;
 }
 

@@ -2,15 +2,14 @@
  * good. They return where the insertion gradient promises a gain. */
 #include "search.h"
 
-#define STEP_TOLERANCE 1e-6
-#define STEP_ITERATIONS 8
 #define LEAST_PROMISE 1e-4
 
 void mpc_isto_step(mpc_workspace *work, mpc_search *search, int thorough) {
     /* An open-loop plan stays within the master sequence, as in the paper. */
     int kinds = work->frame.open_loop ? MPC_REMOVALS : MPC_REMOVALS | MPC_INSERTIONS;
-    if (search->origin == MPC_FROM_SHIFT) mpc_search_refine(work, search, STEP_TOLERANCE, STEP_ITERATIONS);
+    if (search->origin == MPC_FROM_SHIFT) mpc_search_refine(work, search, 0);
+    if (!mpc_search_is_due(work, search)) return;
     mpc_search_descend(work, search, kinds, LEAST_PROMISE);
     mpc_search_mend(work, search);
-    if (thorough) mpc_search_refine(work, search, STEP_TOLERANCE / 10, 100);
+    if (thorough) mpc_search_refine(work, search, 1);
 }

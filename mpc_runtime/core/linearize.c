@@ -90,16 +90,12 @@ static void set_node_times(const mpc_stages *stages, int j, int k, double length
 }
 
 void mpc_linearize(mpc_workspace *work, const mpc_solve *solve, mpc_weights weights) {
-    static const mpc_shape shapes[2] = {
-        {MPC_SWITCHING_CONTROLS, MPC_SWITCHING_STATES, MPC_SWITCHING_HARD_ROWS, MPC_SWITCHING_SOFT_ROWS},
-        {MPC_RELAXED_CONTROLS, MPC_STATES, MPC_RELAXED_HARD_ROWS, MPC_LIMIT_ROWS},
-    };
     const mpc_plan *plan = &solve->plan;
     mpc_subproblem *subproblem = &work->subproblem;
     mpc_expansion expansion;
     double costate[MPC_STATES];
-    subproblem->relaxed = plan->node[0].mode == MPC_MIXTURE;
-    subproblem->shape = shapes[subproblem->relaxed];
+    subproblem->kind = plan->node[0].mode == MPC_MIXTURE ? MPC_RELAXED : solve->gamma > 0 ? MPC_HOMOTOPY : MPC_SWITCHING;
+    subproblem->shape = mpc_shapes[subproblem->kind];
     subproblem->count = plan->count;
     mapping map = {.shape = subproblem->shape, .model_controls = mpc_controls(plan->node[0].mode)};
 
@@ -110,7 +106,7 @@ void mpc_linearize(mpc_workspace *work, const mpc_solve *solve, mpc_weights weig
         double start = work->path->time[work->path->first[k]];
         mpc_clear_node(node);
         mpc_sweep_node(&work->integrator, plan, work->path, k, &expansion, costate);
-        if (!subproblem->relaxed) {
+        if (subproblem->kind != MPC_RELAXED) {
             if (k < work->stages.stage[j].first) j--;
             set_node_times(&work->stages, j, k, source->length, &map, node);
             double violating = MPC_LIMITS ? weights.violation * work->path->node_violation[k] / mpc_model.horizon : 0;
@@ -123,5 +119,5 @@ void mpc_linearize(mpc_workspace *work, const mpc_solve *solve, mpc_weights weig
         set_limit_rows(&map, &expansion, source, weights, start, node);
         bound_controls(source, node);
     }
-    if (!subproblem->relaxed) mpc_linearize_timing(work, solve);
+    if (subproblem->kind != MPC_RELAXED) mpc_linearize_timing(work, solve);
 }

@@ -82,7 +82,7 @@ mpc_outcome mpc_relax_run(mpc_workspace *work, mpc_relaxation *relaxation, const
 }
 
 void mpc_relax_below(mpc_workspace *work, mpc_relaxation *relaxation, const mpc_plan *plan, mpc_goal goal) {
-    if (!mpc_simulate(&work->integrator, work->state, plan, work->path) || work->path->cost >= relaxation->cost) return;
+    if (!mpc_trace(work, plan) || work->path->cost >= relaxation->cost) return;
     double before = relaxation->cost;
     imitate(plan, &relaxation->solve.plan);
     mpc_solve_begin(&relaxation->solve);

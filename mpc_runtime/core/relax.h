@@ -5,7 +5,7 @@
 #include "round.h"
 #include "sqp.h"
 
-#define MPC_ROUND_BEAM 96 /* labels for each interval, which bounds the time of a rounding */
+#define MPC_ROUND_BEAM 48 /* labels for each interval, which bounds the time of a rounding */
 
 typedef struct {
     mpc_solve solve;

@@ -7,8 +7,6 @@
 #define START_ITERATIONS 60
 #define STEP_TOLERANCE 1e-3
 #define MOST_PASSES 3
-#define REFINE_TOLERANCE 1e-5
-#define REFINE_ITERATIONS 6
 
 /* Rounding knows nothing of limits, and inputs that suit a mixture suit none of its modes. So where a
  * problem has either, the rounded plan's times and inputs are solved again, and it has to beat the last. */
@@ -47,7 +45,7 @@ static void round_relaxation(mpc_workspace *work, mpc_search *search) {
 
 void mpc_scarp_step(mpc_workspace *work, mpc_search *search, int thorough) {
     mpc_solve *solve = &search->relaxation.solve;
-    if (NEEDS_REFINING && search->origin == MPC_FROM_SHIFT) mpc_search_refine(work, search, REFINE_TOLERANCE, REFINE_ITERATIONS);
+    if (NEEDS_REFINING && search->origin == MPC_FROM_SHIFT) mpc_search_refine(work, search, 0);
     if (!mpc_search_finish_trial(work, search)) return;
     if (search->relaxed_once) mpc_search_mend(work, search);
     for (int pass = 0; pass < MOST_PASSES; pass++) {
@@ -64,5 +62,5 @@ void mpc_scarp_step(mpc_workspace *work, mpc_search *search, int thorough) {
         if (outcome == MPC_SOLVED || NEEDS_REFINING) break;
     }
     mpc_search_mend(work, search);
-    if (thorough && NEEDS_REFINING) mpc_search_refine(work, search, START_TOLERANCE, START_ITERATIONS);
+    if (thorough && NEEDS_REFINING) mpc_search_refine(work, search, 1);
 }

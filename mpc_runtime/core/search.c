@@ -2,8 +2,8 @@
 
 #include <math.h>
 
-#define TRIAL_TOLERANCE 1e-6
 #define TRIAL_ITERATIONS 25
+#define SEARCH_PAUSE 0.029 /* of the horizon; not a round number, so that no period ties with it */
 #define SCREENED 24
 #define LEAST_GAIN 2e-6   /* of the cost; less is not worth another sequence */
 #define MOVE_MEMORY 0.25  /* of the horizon */
@@ -43,6 +43,7 @@ int mpc_search_start(mpc_workspace *work, mpc_search *search, int thorough) {
     mpc_relax_reset(&search->relaxation);
     mpc_relax_shift(&search->relaxation, &work->frame, search->settings->theta);
     search->relaxed_once = search->starved = search->moves.failures = search->moves.points = 0;
+    search->last_search = -INFINITY;
     search->phase = MPC_RELAXING;
     search->phase_since = work->frame.start;
     mpc_master_plan(&work->frame, &search->trial.plan);
@@ -105,11 +106,20 @@ int mpc_search_rate(mpc_workspace *work, mpc_search *search) {
     return isfinite(search->rating.score);
 }
 
-void mpc_search_refine(mpc_workspace *work, mpc_search *search, double tolerance, int iterations) {
+int mpc_search_is_due(const mpc_workspace *work, mpc_search *search) {
+    int urgent = search->surprised || search->origin == MPC_FROM_FALLBACK || search->rating.violated_limit != MPC_NONE;
+    if (!urgent && work->frame.start - search->last_search < SEARCH_PAUSE * work->frame.length) return 0;
+    search->surprised = 0;
+    search->last_search = work->frame.start;
+    return 1;
+}
+
+void mpc_search_refine(mpc_workspace *work, mpc_search *search, int thorough) {
+    static const mpc_goal goals[2] = {{1e-4, 8, INFINITY}, {1e-7, 100, INFINITY}};
     mpc_solve *best = &search->best;
     if (!isfinite(search->rating.score)) return;
     mpc_solve_resume(best);
-    search->failed = mpc_refine(work, best, (mpc_goal){tolerance, iterations, INFINITY}) == MPC_FAILED;
+    search->failed = mpc_refine(work, best, goals[thorough]) == MPC_FAILED;
     mpc_rating rating = mpc_assess(work, &best->plan);
     if (search->origin == MPC_FROM_SHIFT && rating.score != search->rating.score) search->origin = MPC_FROM_REFINEMENT;
     search->rating = rating;
@@ -122,7 +132,7 @@ int mpc_search_finish_trial(mpc_workspace *work, mpc_search *search) {
     mpc_outcome outcome = trial->gamma > 0 ? mpc_isto_run(work, trial) : MPC_SOLVED;
     if (outcome == MPC_SOLVED) {
         double rival = search->rating.score - mpc_switching_cost(&work->frame, &trial->plan);
-        outcome = mpc_refine(work, trial, (mpc_goal){TRIAL_TOLERANCE, TRIAL_ITERATIONS, rival});
+        outcome = mpc_refine(work, trial, (mpc_goal){work->frame.open_loop ? 1e-6 : 1e-5, TRIAL_ITERATIONS, rival});
     }
     search->trying = outcome == MPC_PAUSED;
     if (trial->gamma == 0 && mpc_is_legal(&work->frame, &trial->plan)) {

@@ -22,6 +22,8 @@ typedef struct {
     int trying, mending;
     mpc_origin trial_origin;
     mpc_moves moves;
+    int surprised;      /* the state or a parameter is not what the last plan expected */
+    double last_search; /* in model time */
 
     mpc_relaxation relaxation;
     int relaxed_once;
@@ -44,7 +46,11 @@ int mpc_resting_plan(mpc_workspace *work, const mpc_frame *frame, int mode, mpc_
 /* Rates the best plan, and replaces it if the model is undefined along it. Returns 0 if it stays so. */
 int mpc_search_rate(mpc_workspace *work, mpc_search *search);
 
-void mpc_search_refine(mpc_workspace *work, mpc_search *search, double tolerance, int iterations);
+/* Whether this step should look for another sequence. While all goes as planned, only some have to. */
+int mpc_search_is_due(const mpc_workspace *work, mpc_search *search);
+
+/* Solves the best plan's times and inputs: in a few iterations, or with `thorough` to the end. */
+void mpc_search_refine(mpc_workspace *work, mpc_search *search, int thorough);
 void mpc_search_adopt(mpc_search *search, const mpc_plan *plan, mpc_rating rating, mpc_origin origin);
 
 /* Solves the trial plan, and adopts it if it is better. Returns 0 if the budget ended first. */

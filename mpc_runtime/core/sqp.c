@@ -16,6 +16,14 @@
 #define HOPE 4 /* times the last gain, which a trial may still make before it is given up */
 #define GUESS_LEVELS 6
 
+int mpc_trace(mpc_workspace *work, const mpc_plan *plan) {
+    if (plan->count > 0 && mpc_plan_equals(plan, &work->traced)) return 1;
+    work->traced.count = 0;
+    if (!mpc_simulate(&work->integrator, work->state, plan, work->path)) return 0;
+    mpc_plan_copy(&work->traced, plan);
+    return 1;
+}
+
 static double size_of(const mpc_path *path) { return MPC_MAX(path->size, 1e-4 * mpc_model.cost_scale); }
 
 /* By its mean alone, a brief excess would be cheap however large it is. */
@@ -26,7 +34,7 @@ static double violation_score(const mpc_path *path) {
 
 mpc_rating mpc_assess(mpc_workspace *work, const mpc_plan *plan) {
     const mpc_path *path = work->path;
-    if (!mpc_simulate(&work->integrator, work->state, plan, work->path))
+    if (!mpc_trace(work, plan))
         return (mpc_rating){INFINITY, NAN, mpc_model.cost_scale, MPC_NONE};
     double switching = plan->node[0].mode == MPC_MIXTURE ? 0 : mpc_switching_cost(&work->frame, plan);
     double violation = violation_score(path);
@@ -37,7 +45,7 @@ mpc_rating mpc_assess(mpc_workspace *work, const mpc_plan *plan) {
 
 static double score_with_input(mpc_workspace *work, mpc_plan *plan, int input, double value) {
     for (int k = 0; k < plan->count; k++) plan->node[k].control[input] = value;
-    if (!mpc_simulate(&work->integrator, work->state, plan, work->path)) return INFINITY;
+    if (!mpc_trace(work, plan)) return INFINITY;
     return work->path->cost + FIRST_PENALTY * mpc_model.cost_scale * work->path->violation;
 }
 
@@ -66,7 +74,7 @@ void mpc_solve_begin(mpc_solve *solve) {
 }
 
 void mpc_solve_resume(mpc_solve *solve) {
-    solve->damping = MPC_MIN(solve->damping, 10);
+    solve->damping = MPC_MIN(solve->damping, MPC_LIMITS ? 1 : FIRST_DAMPING / 10);
     solve->penalty = MPC_MAX(solve->penalty / 10, FIRST_PENALTY);
     solve->iterations = 0;
 }
@@ -122,7 +130,7 @@ static double try_step(mpc_workspace *work, const mpc_solve *solve, double part,
     mpc_plan *candidate = &work->candidate;
     mpc_plan_copy(candidate, &solve->plan);
     for (int k = 0; k < candidate->count; k++) step_controls(&subproblem->node[k], part, &candidate->node[k]);
-    if (!subproblem->relaxed && !step_times(work, solve, part)) return INFINITY;
+    if (subproblem->kind != MPC_RELAXED && !step_times(work, solve, part)) return INFINITY;
     if (!mpc_simulate(&work->integrator, work->state, candidate, path)) return INFINITY;
     return merit(work, solve, path, weights);
 }
@@ -218,6 +226,7 @@ static progress iterate(mpc_workspace *work, mpc_solve *solve, mpc_work_kind kin
     solve->damping = MPC_MIN(MPC_MAX(solve->damping, LEAST_DAMPING), MOST_DAMPING);
     if (result.accepted) {
         mpc_plan_copy(&solve->plan, &work->candidate);
+        mpc_plan_copy(&work->traced, &work->candidate);
         work->path = trial;
     }
     return result;
@@ -231,10 +240,11 @@ static double hoped_score(const mpc_solve *solve, const mpc_path *path, double g
 
 mpc_outcome mpc_solve_run(mpc_workspace *work, mpc_solve *solve, mpc_goal goal) {
     mpc_work_kind kind = solve->plan.node[0].mode == MPC_MIXTURE ? MPC_WORK_RELAXED : MPC_WORK_SWITCHING;
-    if (!mpc_simulate(&work->integrator, work->state, &solve->plan, work->path)) return MPC_UNDEFINED;
+    if (!mpc_trace(work, &solve->plan)) return MPC_UNDEFINED;
     double violation = INFINITY;
     for (int failures = 0; solve->iterations < goal.iterations;) {
         if (kind == MPC_WORK_SWITCHING && solve->plan.count > MPC_SOLVER_NODES) break;
+        if (kind == MPC_WORK_SWITCHING && !MPC_INPUTS && solve->plan.count == 1) return MPC_SOLVED;
         if (!mpc_meter_take(&work->meter, kind)) return MPC_PAUSED;
         solve->iterations++;
         double damping = solve->damping;
@@ -251,7 +261,8 @@ mpc_outcome mpc_solve_run(mpc_workspace *work, mpc_solve *solve, mpc_goal goal) 
         /* After a Newton step that did as predicted, what is left is about the error of that prediction. */
         int newton = step.accepted && damping <= FIRST_DAMPING / 10 && solve->damping < damping * 1.01;
         double left = newton ? fabs(step.achieved - step.predicted) + 0.01 * step.predicted : step.predicted;
-        int stalled = !step.accepted && damping >= 1e3;
+        /* A small step that fails has met the integration's own error. */
+        int stalled = (!step.accepted && damping >= 1e3) || (step.achieved < 0.05 * step.predicted && step.predicted < 10 * goal.tolerance);
         if (MPC_MIN(left, step.predicted) <= goal.tolerance || stalled) {
             if (work->path->worst <= MPC_LIMIT_AIM || 10 * solve->penalty > MOST_PENALTY) return MPC_SOLVED;
             /* If the last rise of the penalty changed little, the limits are out of this sequence's reach. */

@@ -20,7 +20,8 @@ typedef struct {
     mpc_solvers solvers;
     mpc_subproblem subproblem;
     mpc_stages stages;
-    mpc_path paths[2], *path; /* `path` belongs to the plan that was last assessed or solved */
+    mpc_path paths[2], *path;
+    mpc_plan traced; /* the plan that `path` belongs to; empty if none */
     double costates[MPC_POINTS][MPC_STATES];
     mpc_plan candidate, scratch;
 } mpc_workspace;
@@ -49,6 +50,9 @@ typedef struct {
     double size; /* what a gain is measured against */
     int violated_limit;
 } mpc_rating;
+
+/* Makes work->path the plan's, unless it is already. Returns 0 if the model is undefined along it. */
+int mpc_trace(mpc_workspace *work, const mpc_plan *plan);
 
 mpc_rating mpc_assess(mpc_workspace *work, const mpc_plan *plan);
 

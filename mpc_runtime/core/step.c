@@ -4,6 +4,8 @@
 
 #include "controller.h"
 
+#define SURPRISE 3e-3 /* of a state's typical size */
+
 static mpc_error check_sample(const mpc_sample *sample) {
     if (!sample->state) return MPC_ERROR_NULL;
     /* Beyond this, the time's last bit is too coarse for the shortest stage. */
@@ -26,6 +28,13 @@ static void set_foresight(mpc_frame *frame) {
     frame->foresight = endless ? INFINITY : frame->start + frame->length;
 }
 
+/* Leaves `end` as it is if the model is undefined. */
+static int simulate_to_end(mpc_workspace *work, const double *start, const mpc_plan *plan, double *end) {
+    if (!mpc_simulate(&work->integrator, start, plan, work->path)) return 0;
+    memcpy(end, work->path->state[work->path->first[plan->count] - 1], MPC_STATES * sizeof(double));
+    return 1;
+}
+
 /* Sets the workspace's frame and state to the moment at which the answer takes effect. */
 static void predict(mpc_controller *self, const mpc_sample *sample) {
     mpc_workspace *work = &self->work;
@@ -44,8 +53,7 @@ static void predict(mpc_controller *self, const mpc_sample *sample) {
                 mpc_history_switch(&frame->history, plan->node[k].mode, time);
         }
         mpc_grid_place(&work->integrator, sample->time, sample->delay);
-        if (mpc_simulate(&work->integrator, sample->state, plan, work->path))
-            memcpy(work->state, work->path->state[work->path->first[plan->count] - 1], sizeof work->state);
+        simulate_to_end(work, sample->state, plan, work->state);
     }
     frame->start = sample->time + sample->delay;
     frame->length = mpc_model.horizon;
@@ -53,6 +61,17 @@ static void predict(mpc_controller *self, const mpc_sample *sample) {
     frame->open_loop = self->settings.open_loop;
     set_foresight(frame);
     mpc_grid_place(&work->integrator, frame->start, frame->length);
+    work->traced.count = 0;
+}
+
+/* The state that the last step planned for, `elapsed` after its start. */
+static int expect(mpc_controller *self, double elapsed, double *state) {
+    mpc_workspace *work = &self->work;
+    const mpc_plan *plan = &self->search.best.plan;
+    mpc_plan_clear(&work->scratch);
+    for (int k = 0; k < plan->count && (k == 0 || elapsed > 0); elapsed -= plan->node[k++].length)
+        mpc_plan_append(&work->scratch, plan->node[k].mode, MPC_MIN(plan->node[k].length, MPC_MAX(elapsed, 0)), &plan->node[k]);
+    return simulate_to_end(work, work->state, &work->scratch, state);
 }
 
 static mpc_status improve(mpc_controller *self, const mpc_sample *sample, int thorough) {
@@ -81,8 +100,11 @@ static void run_cycle(mpc_controller *self, const mpc_sample *sample, mpc_budget
     mpc_meter_start(&work->meter, budget);
     if (sample->time < self->ledger.time) mpc_reset(self); /* the plant has started again */
     mpc_ledger_update(&self->ledger, sample);
-    double last_start = work->frame.start;
+    double last_start = work->frame.start, expected[MPC_STATES];
+    int foreseen = self->warm && expect(self, sample->time + sample->delay - last_start, expected);
     predict(self, sample);
+    for (int i = 0; i < MPC_STATES; i++)
+        search->surprised |= !foreseen || !(fabs(work->state[i] - expected[i]) < SURPRISE * mpc_model.state_scale[i]);
 
     double elapsed = work->frame.start - last_start;
     if (self->warm && elapsed >= 0 && elapsed <= mpc_model.horizon * (1 + 1e-9))

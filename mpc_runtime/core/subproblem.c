@@ -85,7 +85,7 @@ static inline int riccati(const mpc_subproblem *subproblem, double damping, int 
 
 /* With half the damping, so that the other half keeps the step away from a singular one. */
 static int is_convex(const mpc_subproblem *subproblem, double damping) {
-    if (subproblem->relaxed) return riccati(subproblem, damping / 2, MPC_RELAXED_CONTROLS, MPC_STATES);
+    if (subproblem->kind == MPC_RELAXED) return riccati(subproblem, damping / 2, MPC_RELAXED_CONTROLS, MPC_STATES);
     return riccati(subproblem, damping / 2, MPC_SWITCHING_CONTROLS, MPC_SWITCHING_STATES);
 }
 

@@ -11,8 +11,7 @@
 
 #define MPC_QP_CONTROLS MPC_MAX(MPC_SWITCHING_CONTROLS, MPC_RELAXED_CONTROLS)
 #define MPC_QP_VARIABLES (MPC_QP_CONTROLS + MPC_SWITCHING_STATES)
-#define MPC_QP_ROWS \
-    (MPC_SOME(MPC_MAX(MPC_SWITCHING_HARD_ROWS + MPC_SWITCHING_SOFT_ROWS, MPC_TERMINAL_LIMITS)) + 1)
+#define MPC_QP_ROWS MPC_MAX(MPC_HOMOTOPY_HARD_ROWS + MPC_HOMOTOPY_SOFT_ROWS, MPC_TERMINAL_LIMITS)
 #define MPC_QP_NODES MPC_MAX(MPC_SOLVER_NODES, MPC_INTERVALS)
 #define MPC_FAR 30.0 /* a bound that no step reaches */
 
@@ -39,8 +38,17 @@ typedef struct {
     double step[MPC_QP_VARIABLES];     /* result */
 } mpc_qp_node;
 
+/* The homotopy is the switching-time problem with a slack on each stage's dwell. */
+typedef enum { MPC_SWITCHING, MPC_HOMOTOPY, MPC_RELAXED } mpc_solver_kind;
+
+static const mpc_shape mpc_shapes[] = {
+    {MPC_SWITCHING_CONTROLS, MPC_SWITCHING_STATES, MPC_SWITCHING_HARD_ROWS, MPC_SWITCHING_SOFT_ROWS},
+    {MPC_HOMOTOPY_CONTROLS, MPC_HOMOTOPY_STATES, MPC_HOMOTOPY_HARD_ROWS, MPC_HOMOTOPY_SOFT_ROWS},
+    {MPC_RELAXED_CONTROLS, MPC_RELAXED_STATES, MPC_RELAXED_HARD_ROWS, MPC_RELAXED_SOFT_ROWS},
+};
+
 typedef struct {
-    int relaxed;
+    mpc_solver_kind kind;
     mpc_shape shape;
     int count;
     mpc_qp_node node[MPC_QP_NODES];
@@ -62,7 +70,7 @@ double mpc_predicted_gain(const mpc_subproblem *subproblem);
 
 /* The generated acados solvers. There is one for each of several lengths, so that short plans are cheap. */
 typedef struct {
-    void *switching[MPC_SOLVER_SIZES];
+    void *switching[MPC_SOLVER_SIZES], *homotopy[MPC_SOLVER_SIZES];
     void *relaxed;
 } mpc_solvers;
 

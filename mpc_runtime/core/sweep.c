@@ -5,6 +5,7 @@
  * curvature, as Gauss-Newton does. */
 #include "sweep.h"
 
+#include <math.h>
 #include <string.h>
 
 typedef struct {
@@ -100,6 +101,22 @@ static inline void cross_step(mpc_expansion *e, double step[MPC_RATES][MPC_ARGUM
     for (int i = 0; i < columns; i++) pull_back(e->hessian[i], step, columns);
 }
 
+/* Euler-Maclaurin's end correction. The dynamics turn a Hessian Q at the rate J'Q + QJ. Without this,
+ * the rule's error swamps the slight curvature of moving a short stage. */
+static void correct_trapezoid(const sweeper *s, const mpc_point *at, const double *curvature, double weight) {
+    double rate[MPC_RATES], jacobian[MPC_RATES * (MPC_ARGUMENTS + 1)];
+    int columns = s->columns;
+    mpc_call(s->integrator, mpc_model.physics[at->mode].jacobian, at, NULL, rate, jacobian);
+    for (int k = 0; k < MPC_STATES; k++)
+        for (int i = 0; i < columns; i++) {
+            double turn = weight * jacobian[k * (columns + 1) + i];
+            for (int j = 0; turn != 0 && j < columns; j++) {
+                s->expansion->hessian[i][j] += turn * curvature[k * columns + j];
+                s->expansion->hessian[j][i] += turn * curvature[k * columns + j];
+            }
+        }
+}
+
 static inline void sweep_steps(const sweeper *s, int first, int last, int columns, double *costate) {
     const double *time = s->path->time;
     double step[MPC_RATES][MPC_ARGUMENTS], curvature[MPC_ARGUMENTS * MPC_ARGUMENTS];
@@ -112,7 +129,10 @@ static inline void sweep_steps(const sweeper *s, int first, int last, int column
         }
         read_costate(s, costate);
         mpc_call(s->integrator, mpc_model.physics[at.mode].hessian, &at, costate, curvature, NULL);
-        double weight = (time[MPC_MIN(point + 1, last)] - time[MPC_MAX(point - 1, first)]) / 2;
+        double after = time[MPC_MIN(point + 1, last)] - at.time, before = at.time - time[MPC_MAX(point - 1, first)];
+        double weight = (before + after) / 2;
+        if (!MPC_IMPLICIT && at.mode != MPC_MIXTURE && fabs(after - before) > 1e-3 * mpc_model.step)
+            correct_trapezoid(s, &at, curvature, (after * after - before * before) / 12);
         for (int i = 0; i < columns; i++)
             for (int j = 0; j < columns; j++) s->expansion->hessian[i][j] += weight * curvature[i * columns + j];
     }

@@ -43,7 +43,7 @@ void mpc_moves_weigh(mpc_workspace *work, const mpc_plan *plan, mpc_moves *moves
     const mpc_path *path = work->path;
     double before[MPC_MODES] = {0};
     moves->points = 0;
-    if (!mpc_simulate(&work->integrator, work->state, plan, work->path)) return;
+    if (!mpc_trace(work, plan)) return;
     mpc_sweep_costates(&work->integrator, plan, path, work->costates);
     moves->points = path->first[plan->count];
     memcpy(moves->time, path->time, (size_t)moves->points * sizeof(double));
