@@ -16,6 +16,12 @@ _BUILT_IN = {
     "boost_converter": ("boost_converter", "problem", "A DC-DC converter that holds current and voltage"),
     "gearbox": ("gearbox", "problem", "A car with six gears that follows a drive cycle"),
     "supermarket": ("supermarket", "problem", "Two display cases and two compressors: 9 states, 12 modes"),
+    "subway": ("subway", "problem", "A subway ride with the least energy (offline only)"),
+    "subway_point_1200": ("subway", "point_1200", "The subway, at most 22 mph at 1200 ft"),
+    "subway_point_700": ("subway", "point_700", "The subway, at most 22 mph at 700 ft"),
+    "subway_path": ("subway", "path", "The subway, at most 24 mph from 1200 ft on"),
+    "ten_masses": ("ten_masses", "problem", "A chain of masses with one switched damper"),
+    "academic": ("academic", "problem", "A state that rises or falls, with a price on each run"),
 }
 NAMES = tuple(_BUILT_IN)
 

@@ -16,6 +16,7 @@ COMMANDS = {
     "convert": "Convert a run log to CSV.",
     "keygen": "Make CURVE keys for a link between two machines.",
     "plan": "Solve one open-loop problem.",
+    "compare": "Plan with every method that applies, side by side.",
     "round": "Round relaxed weights from a table.",
     "export": "Write the controller as a C project.",
     "list": "List the built-in problems.",

@@ -13,7 +13,7 @@ from .offline_problem import OfflineProblem
 from .replay import replay
 from .result import Plan
 
-LIMIT_TOLERANCE = 1e-4  # as a share of the states' range
+LIMIT_TOLERANCE = 1e-3  # as a share of the states' range. It is what the controller promises.
 
 
 def plan(
@@ -50,6 +50,7 @@ def plan(
         message=solution.message or solution.status.advice,
         solve_seconds=solution.solve_seconds,
         iterations=solution.iterations,
+        relaxed_cost=relaxation.cost if relaxation else solution.relaxed_cost,
         relaxation=relaxation,
         mode_names=problem.rules.names,
         state_names=problem.state_labels,
@@ -57,7 +58,7 @@ def plan(
     )
     if solution.schedule is not None:
         return _checked(OfflineProblem.of(problem), solution, result, cut_last)
-    if relaxation is not None and solution.status is PlanStatus.CONVERGED:
+    if relaxation is not None and solution.relaxed_only:
         return replace(
             result,
             cost=relaxation.cost,
@@ -76,9 +77,7 @@ def _checked(problem: OfflineProblem, solution: Solution, result: Plan, cut_last
 
     def refused(reason: str) -> Plan:
         message = f"{result.method} found no schedule that is legal: in its best, {reason}."
-        return replace(
-            result, status=PlanStatus.FAILED, message=f"{message} Try another method, or loosen it."
-        )
+        return replace(result, status=PlanStatus.FAILED, message=f"{message} Try another method.")
 
     broken = problem.rules.violations(schedule, problem.initial_history, cut_last=cut_last)
     if broken:
@@ -95,6 +94,7 @@ def _checked(problem: OfflineProblem, solution: Solution, result: Plan, cut_last
         schedule=schedule,
         cost=simulated.cost,
         switching_cost=simulated.switching_cost,
+        limit_excess=max([0.0, *(each.relative for each in simulated.excesses)]),
         times=simulated.times,
         states=simulated.states,
         state_names=(*problem.state_labels, *(each.name for each in problem.algebraic)),

@@ -29,7 +29,7 @@ class PlanStatus(StrEnum):
 
 _ADVICE = {
     PlanStatus.CONVERGED: "The method met its own test for stopping.",
-    PlanStatus.UNCONVERGED: "The schedule is legal, but the method did not meet its own test for stopping.",
+    PlanStatus.UNCONVERGED: "The answer is legal, but the method did not meet its own test for stopping.",
     PlanStatus.TIME_LIMIT: "The time limit ended the search. Raise it to search further.",
     PlanStatus.INTERRUPTED: "Ctrl-C ended the search.",
     PlanStatus.INFEASIBLE: (
@@ -78,6 +78,8 @@ class Solution:
     Attributes:
         solve_seconds: Without building.
         message: A sentence on top of the status's advice.
+        relaxed_cost: For a method that has the relaxation's value, but not its weights.
+        relaxed_only: The relaxation is the answer, and no schedule was sought.
         stage_ends: When each model stage of an `OfflineProblem` ends.
         decisions: The value of each `Decision`, by name.
     """
@@ -89,6 +91,7 @@ class Solution:
     message: str = ""
     relaxation: Relaxation | None = None
     relaxed_cost: float = float("nan")
+    relaxed_only: bool = False
     stage_ends: tuple[float, ...] = ()
     decisions: Mapping[str, float] = field(default_factory=dict)
 

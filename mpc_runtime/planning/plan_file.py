@@ -12,7 +12,7 @@ from .. import _checks as check
 from ..errors import InputError
 from ..schedule import Schedule
 from .method import PlanStatus, Relaxation
-from .result import Plan
+from .result import FIGURES, Plan
 
 FORMAT, VERSION = "mpc-runtime plan", 1
 
@@ -54,7 +54,7 @@ def read_plan(path: str | os.PathLike[str]) -> Plan:
 
 
 def _plan(data: dict[str, Any]) -> Plan:
-    names = {
+    names: dict[str, Any] = {
         key: tuple(check.name("A name", name) for name in data[key])
         for key in ("mode_names", "state_names", "input_names")
     }
@@ -66,13 +66,13 @@ def _plan(data: dict[str, Any]) -> Plan:
     if (relaxed := data["relaxation"]) is not None:
         instants = check.vector("instants", relaxed["instants"])
         relaxation = Relaxation(
-            check.number("cost", relaxed["cost"]),
+            check.number("relaxed_cost", data["relaxed_cost"]),
             instants,
             np.array(relaxed["weights"], dtype=float).reshape(len(instants) - 1, len(names["mode_names"])),
             np.array(relaxed["states"], dtype=float).reshape(len(instants), -1),
         )
     times = check.vector("times", data["times"])
-    costs = {key: check.number(key, data[key]) for key in ("cost", "switching_cost") if data[key] is not None}
+    known: dict[str, Any] = {key: check.number(key, data[key]) for key in FIGURES if data[key] is not None}
     return Plan(
         problem_name=check.name("problem", data["problem"]),
         method=check.name("method", data["method"]),
@@ -86,9 +86,5 @@ def _plan(data: dict[str, Any]) -> Plan:
         states=np.array(data["states"], dtype=float).reshape(len(times), len(names["state_names"])),
         stage_ends=tuple(check.vector("stage_ends", data["stage_ends"]).tolist()),
         decisions={name: check.number(name, value) for name, value in data["decisions"].items()},
-        mode_names=names["mode_names"],
-        state_names=names["state_names"],
-        input_names=names["input_names"],
-        cost=costs.get("cost", np.nan),
-        switching_cost=costs.get("switching_cost", np.nan),
+        **(known | names),
     )

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
     from ..problem import Problem
 
+FIGURES = ("cost", "switching_cost", "relaxed_cost", "limit_excess")  # NaN, or null, where there is none
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Plan:
@@ -26,6 +28,8 @@ class Plan:
     Attributes:
         schedule: None if no legal one was found, and for the relaxation, which has only weights.
         cost: Everything, switching costs included, from an accurate simulation. NaN if nothing was found.
+        relaxed_cost: The relaxation's value, or NaN if the method has none. It is a local optimum.
+        limit_excess: The most by which a hard limit is exceeded, as a share of the states' range.
         times, states: That simulation, with a row of `states` for each of `times`.
         solve_seconds: Without building.
         stage_ends, decisions: What the planner chose for an `OfflineProblem`.
@@ -38,6 +42,8 @@ class Plan:
     schedule: Schedule | None = None
     cost: float = math.nan
     switching_cost: float = math.nan
+    relaxed_cost: float = math.nan
+    limit_excess: float = math.nan
     solve_seconds: float
     iterations: int
     relaxation: Relaxation | None = None
@@ -75,15 +81,13 @@ class Plan:
             "status": self.status.value,
             "message": self.message,
             "schedule": self.schedule.to_json() if self.schedule else None,
-            "cost": self.cost if self.found else None,
-            "switching_cost": self.switching_cost if self.found else None,
+            **{key: None if math.isnan(value := getattr(self, key)) else value for key in FIGURES},
             "solve_seconds": self.solve_seconds,
             "iterations": self.iterations,
             "stage_ends": list(self.stage_ends),
             "decisions": dict(self.decisions),
             "relaxation": relaxation
             and {
-                "cost": relaxation.cost,
                 "modes": list(self.mode_names),
                 "instants": relaxation.instants.tolist(),
                 "weights": relaxation.weights.tolist(),

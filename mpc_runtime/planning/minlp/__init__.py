@@ -1,0 +1,1 @@
+"""The master-sequence MINLP: one binary for each stage, chosen by Bonmin."""

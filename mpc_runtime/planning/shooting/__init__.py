@@ -1,0 +1,1 @@
+"""Direct multiple shooting on IPOPT and Bonmin: what the nonlinear planners share."""
