@@ -27,6 +27,7 @@ def run_controller(
     log: str | Path | None = None,
     record: bool = True,
     on_cycle: Callable[[float], None] | None = None,
+    on_abort: Callable[[Run], None] | None = None,
 ) -> Run:
     """Answers a plant until it ends the run. A run that breaks off raises `MpcError`.
 
@@ -34,11 +35,12 @@ def run_controller(
         log: Where to write the run log.
         record: Keeps every cycle in the result. Without it, memory stays flat.
         on_cycle: Is given the model time after each command has left.
+        on_abort: Is given the run so far, if it breaks off or is interrupted after its first cycle.
     """
     criteria = criteria or Criteria()
     if criteria.max_excess is not None:
         raise InputError("Only the plant's end knows the limits' excess, so give max_excess there.")
-    with driving(problem, policy, criteria, {}, log, record, on_cycle) as driver:
+    with driving(problem, policy, criteria, {}, log, record, on_cycle, on_abort) as driver:
         driver.drive(link or Link())
     return driver.result()
 
@@ -93,6 +95,7 @@ def driving(
     log: str | Path | None,
     record: bool,
     on_cycle: Callable[[float], None] | None,
+    on_abort: Callable[[Run], None] | None = None,
 ) -> Iterator[Driver]:
     """Closes the log with what is known, however the run ends."""
     if not all(callable(getattr(policy, name, None)) for name in ("prepare", "answer")):
@@ -106,8 +109,11 @@ def driving(
     try:
         yield driver
     except BaseException as error:
+        run = driver.result(f"The run broke off. {why_stopped(error)}")
         if writer:
-            writer.close(driver.result(f"The run broke off. {why_stopped(error)}"))
+            writer.close(run)
+        if on_abort and run.timing.misses.cycles:
+            on_abort(run)
         raise
     if writer:
         driver.result(writer.close(driver.result()))

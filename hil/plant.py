@@ -5,7 +5,7 @@ import math
 from array import array
 from collections import Counter
 from collections.abc import Callable
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 
 import numpy as np
@@ -37,6 +37,7 @@ def run_plant(
     record: bool = True,
     on_event: Callable[[Event], None] | None = None,
     on_cycle: Callable[[float], None] | None = None,
+    on_abort: Callable[[PlantRun], None] | None = None,
 ) -> PlantRun:
     """Serves a controller until the scenario's end. A run that breaks off raises `MpcError`.
 
@@ -45,14 +46,27 @@ def run_plant(
         record: Keeps the applied schedule and the states. Without it, memory stays flat.
         on_event: Hears that the plant is listening, of each controller, and of each rejected command.
         on_cycle: Is given the model time after each cycle.
+        on_abort: Is given the account so far, if the run breaks off or is interrupted in mid-run.
     """
     scenario, link = scenario or Scenario(), link or Link()
-    with ExitStack() as stack:
+    with ExitStack() as hardware:
         if rig is not None:
-            stack.callback(rig.close)
-        physics, sensor = _physics(problem, scenario, rig, stack), Sensor(problem, scenario)
-        socket = stack.enter_context(open_socket(link, plant=True))
-        return _Plant(problem, scenario, physics, sensor, socket, link, record, on_event).run(on_cycle)
+            hardware.callback(rig.close)
+        physics, sensor = _physics(problem, scenario, rig, hardware), Sensor(problem, scenario)
+        with open_socket(link, plant=True) as socket:
+            plant = _Plant(problem, scenario, physics, sensor, socket, link, record, on_event)
+            try:
+                with hardware.pop_all():  # closed at once, and not after the wait for the controller's bye
+                    plant.run(on_cycle)
+                result = plant.result()
+            except BaseException as error:
+                plant.leave(error=why_stopped(error))
+                if on_abort and plant.cycles > 1:
+                    with suppress(MpcError):  # the cost may be what is undefined
+                        on_abort(plant.result(f"The run broke off. {why_stopped(error)}"))
+                raise
+            plant.leave(cost=result.cost if math.isfinite(result.cost) else None)
+            return result
 
 
 def _physics(problem: Problem, scenario: Scenario, rig: Rig | None, stack: ExitStack) -> Physics:
@@ -94,32 +108,27 @@ class _Plant:
         self._misses = MissCounter(scenario.criteria.window)
         self._counts: Counter[str] = Counter(late=0, rejected=0, fallback=0)
         self._events, self._states = faults.events(), array("d")
-        self._time, self._cycles = 0.0, 0
+        self._time, self.cycles = 0.0, 0
         self._awaited = self._newest_taken = self._acknowledged = NO_COMMAND
         self._away = False
         self._given_up_at: float | None = None
         self._announce("listening", f"The plant is listening at {link.endpoint}.")
 
-    def run(self, on_cycle: Callable[[float], None] | None) -> PlantRun:
+    def run(self, on_cycle: Callable[[float], None] | None) -> None:
         period, last = self._problem.period, self._scenario.end(self._problem)
         cycles = self._scenario.cycles(self._problem)
-        try:
-            while not self._end.session:
-                self._end.receive()
-                if reason := self._end.failure():
-                    raise MpcError(reason)
-            for sequence in itertools.count() if cycles is None else range(cycles):
-                self._cycle(sequence, last if sequence + 1 == cycles else (sequence + 1) * period)
-                if on_cycle:
-                    on_cycle(self._time)
-            result = self._result()
-        except BaseException as error:
-            self._end.leave(Bye(self._cycles, self._acknowledged, error=why_stopped(error)))
-            raise
-        self._end.leave(
-            Bye(self._cycles, self._acknowledged, result.cost if math.isfinite(result.cost) else None)
-        )
-        return result
+        while not self._end.session:
+            self._end.receive()
+            if reason := self._end.failure():
+                raise MpcError(reason)
+        for sequence in itertools.count() if cycles is None else range(cycles):
+            self._cycle(sequence, last if sequence + 1 == cycles else (sequence + 1) * period)
+            if on_cycle:
+                on_cycle(self._time)
+        self._read()
+
+    def leave(self, cost: float | None = None, error: str | None = None) -> None:
+        self._end.leave(Bye(self.cycles, self._acknowledged, cost, error))
 
     def _cycle(self, sequence: int, end: float) -> None:
         follower, wire, now = self._follower, self._wire, self._time
@@ -129,7 +138,7 @@ class _Plant:
         is_away = bool(self._restarts and sequence) and self._is_away()
         sample = Sample(now, state, sequence, follower.history, follower.in_force)
         report = Report(sample, delay, wire.clock(now), self._acknowledged)
-        self._cycles, self._awaited = sequence + 1, sequence
+        self.cycles, self._awaited = sequence + 1, sequence
         # With a delay this period is settled already, and the answer is checked against where it leads.
         segments = follower.advance(end) if delay else None
         if not is_away:
@@ -214,8 +223,7 @@ class _Plant:
         if self._on_event:
             self._on_event(event)
 
-    def _result(self) -> PlantRun:
-        self._read()
+    def result(self, *failures: str) -> PlantRun:
         self._audit.close_run()
         running_cost, terminal_cost, excess = self._physics.score(self._time)
         audit = self._audit
@@ -240,7 +248,7 @@ class _Plant:
             events=tuple(sorted(self._events, key=lambda event: event.start)),
             failures=(),
         )
-        return replace(result, failures=self._failures(result))
+        return replace(result, failures=(*self._failures(result), *failures))
 
     def _failures(self, result: PlantRun) -> tuple[str, ...]:
         model, criteria = (self._scenario.model or self._problem).model, self._scenario.criteria

@@ -18,7 +18,6 @@ from .protocol import Bye, Codec, Dropped, Interface, OtherVersion, Report, Welc
 from .scenario import Scenario
 
 LAST_WAIT = 2.0  # seconds for the controller to answer a `bye`
-_READABLE = int(zmq.POLLIN)
 
 
 class PlantEnd:
@@ -61,8 +60,8 @@ class PlantEnd:
         try:
             peer = self._socket.recv(0 if until is None else NOBLOCK)
         except zmq.Again:
-            self._keep_in_touch()
-            if until is not None and (left := until - time.monotonic()) > 0 and not self._has_message():
+            # A send can use up the descriptor's one signal of a new message, so there is no wait after it.
+            if not self._keep_in_touch() and until is not None and (left := until - time.monotonic()) > 0:
                 # ZeroMQ's own poll counts in whole milliseconds.
                 select.select([self._descriptor], [], [], min(left, BEAT))
             return None
@@ -78,9 +77,6 @@ class PlantEnd:
                 self.dropped[error.kind] += 1
             self._keep_in_touch()
             return None
-
-    def _has_message(self) -> bool:
-        return bool(int(self._socket.events) & _READABLE)
 
     def is_connected(self) -> bool:
         return self._peer is not None
@@ -164,9 +160,11 @@ class PlantEnd:
         self._send(peer, self._codec.pack(protocol.REFUSE, 0, reason))
         self._announce("refused", f"A controller was refused. {reason}")
 
-    def _keep_in_touch(self) -> None:
-        if time.monotonic() - self._sent >= 0.9 * BEAT:
+    def _keep_in_touch(self) -> bool:
+        is_due = time.monotonic() - self._sent >= 0.9 * BEAT
+        if is_due:
             self._ping()
+        return is_due
 
     def _ping(self) -> None:
         self._to_controller(self._codec.pack(protocol.PING, self.session))

@@ -111,6 +111,8 @@ def read_scenario(path: str | Path) -> Scenario:
         table = tomllib.loads(
             data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
         )
+        if not table:
+            raise InputError("The file holds no setting, so it would pass any controller.")
         if "model" in table:
             raise InputError("A scenario file runs no code, so give the model with --model.")
         if isinstance(table.get("fmu"), str):

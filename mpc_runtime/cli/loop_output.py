@@ -1,12 +1,17 @@
 """How a closed loop is shown: its progress, and its summary or JSON."""
 
 import math
+import signal
 import sys
+import threading
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
+from ..loop.run import PlantRun, Run
 from .output import print_json, print_summary, printable, progress, seconds
+
+MOST_HELD_LIMITS = 4  # that are listed one by one
 
 
 @contextmanager
@@ -16,15 +21,34 @@ def loop_progress(label: str, end: float = math.inf) -> Iterator[Callable[[float
         yield (lambda time: update(time, f"time {time:.6g}")) if sys.stderr.isatty() else None
 
 
+@contextmanager
+def summary_on_abort(as_json: bool) -> Iterator[Callable[[Run | PlantRun], None]]:
+    """Yields an `on_abort`, since an endless run is only ever ended that way. SIGTERM counts as Ctrl-C."""
+    runs: list[Run | PlantRun] = []
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+            stack.callback(signal.signal, signal.SIGTERM, before)
+        try:
+            yield runs.append
+        finally:
+            for run in runs:
+                _show(run.to_json(), as_json)
+
+
 def show_run(result: dict[str, Any], as_json: bool) -> int:
     """Shows the `to_json()` of either end's run, and returns the exit code."""
+    _show(result, as_json)
+    for failure in result["failures"]:
+        print(f"Failed: {printable(failure)}", file=sys.stderr)
+    return 1 if result["failures"] else 0
+
+
+def _show(result: dict[str, Any], as_json: bool) -> None:
     if as_json:
         print_json(result)
     else:
         print_summary((label, text) for label, text in _rows(result) if text)
-    for failure in result["failures"]:
-        print(f"Failed: {printable(failure)}", file=sys.stderr)
-    return 1 if result["failures"] else 0
 
 
 def _rows(result: dict[str, Any]) -> Iterator[tuple[str, str]]:
@@ -38,12 +62,7 @@ def _rows(result: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "switches", f"{result['switches']}, with {result['rule_violations']} rules broken"
     elif math.isfinite(result["cost"]):
         yield "cost", f"{result['cost']:.6g}"
-    for name, excess in result.get("excess", {}).items():
-        if math.isfinite(excess):
-            yield (
-                "limit",
-                f"{name}: " + (f"exceeded by {excess:.3g}" if excess > 0 else f"held by {abs(excess):.3g}"),
-            )
+    yield from _limit_rows(result.get("excess", {}))
     yield "cycles", str(result["cycles"])
     window, misses = result["worst_window"], result["deadline_misses"]
     worst = (
@@ -51,10 +70,8 @@ def _rows(result: dict[str, Any]) -> Iterator[tuple[str, str]]:
     )
     yield "deadline misses", f"{misses}{worst if misses else ''}"
     if "step_seconds" in result:
-        yield (
-            "deadline",
-            f"{seconds(result['deadline_seconds'])}, least slack {seconds(result['least_slack_seconds'])}",
-        )
+        deadline, slack = seconds(result["deadline_seconds"]), seconds(result["least_slack_seconds"])
+        yield "deadline", f"{deadline}, least slack {slack}"
         yield "step", _spread(result["step_seconds"])
         yield "latency", _spread(result["latency_seconds"])
         yield "first plan", seconds(result["prepare_seconds"])
@@ -70,6 +87,15 @@ def _rows(result: dict[str, Any]) -> Iterator[tuple[str, str]]:
     for end, counts in result["dropped"].items():
         yield f"{end} dropped", _counts(counts)
     yield from result.get("scheduling", {}).items()
+
+
+def _limit_rows(excess: Mapping[str, float]) -> Iterator[tuple[str, str]]:
+    held = {name: abs(value) for name, value in excess.items() if -math.inf < value <= 0}
+    yield from (("limit", f"{name}: exceeded by {value:.3g}") for name, value in excess.items() if value > 0)
+    if len(held) > MOST_HELD_LIMITS:
+        yield "limits held", str(len(held))
+    else:
+        yield from (("limit", f"{name}: held by {room:.3g}") for name, room in held.items())
 
 
 def _spread(spread: Mapping[str, float]) -> str:

@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..loop.run import Event
 from .controller_options import ProblemOptions, problem_options
 from .loop_options import link_options, scenario_options
-from .loop_output import loop_progress, show_run
+from .loop_output import loop_progress, show_run, summary_on_abort
 from .output import json_option, printable
 from .problems import load_definitions
 
@@ -42,8 +42,11 @@ def command(
         if shown[event.kind] <= MOST_OF_A_KIND:
             print(printable(event.text), file=sys.stderr, flush=True)
 
-    # What a rig prints must not spoil --json.
-    with loop_progress(problem.name, end) as on_cycle, redirect_stdout(sys.stderr):
+    with (
+        summary_on_abort(as_json) as on_abort,
+        loop_progress(problem.name, end) as on_cycle,
+        redirect_stdout(sys.stderr),  # what a rig prints must not spoil --json
+    ):
         run = hil.run_plant(
             problem,
             scenario,
@@ -52,6 +55,7 @@ def command(
             record=as_json and math.isfinite(end),
             on_event=show,
             on_cycle=on_cycle,
+            on_abort=on_abort,
         )
     return show_run(run.to_json(), as_json)
 

@@ -4,7 +4,7 @@ import hil
 
 from .controller_options import ControllerOptions, controller_options
 from .loop_options import criteria_options, link_options, log_option
-from .loop_output import loop_progress, show_run
+from .loop_output import loop_progress, show_run, summary_on_abort
 from .output import json_option
 
 
@@ -35,8 +35,15 @@ def command(
     scheduling = hil.request_realtime(priority=priority, lock_memory=lock_memory, cpu=cpu)
     for name, outcome in scheduling.items():
         click.echo(f"{name}: {outcome}", err=True)
-    with loop_progress(problem.name) as on_cycle:
+    with summary_on_abort(as_json) as on_abort, loop_progress(problem.name) as on_cycle:
         run = hil.run_controller(
-            problem, policy, link, criteria=criteria, log=log, record=False, on_cycle=on_cycle
+            problem,
+            policy,
+            link,
+            criteria=criteria,
+            log=log,
+            record=False,
+            on_cycle=on_cycle,
+            on_abort=on_abort,
         )
     return show_run({**run.to_json(), "scheduling": scheduling}, as_json)

@@ -1,4 +1,5 @@
 import random
+from pathlib import Path
 
 import casadi as ca
 import numpy as np
@@ -140,6 +141,12 @@ def test_a_faulty_lock_step_run_repeats_bit_for_bit():
     assert first.injected.keys() == {"loss", "duplicate", "reorder"}
 
 
+def test_the_manuals_scenario_reads(tmp_path):
+    page = (Path(__file__).parents[2] / "docs/real-time.md").read_text()
+    (tmp_path / "storm.toml").write_text(page.split("```toml")[1].split("```")[0])
+    assert all(vars(hil.read_scenario(tmp_path / "storm.toml").faults).values())
+
+
 def test_a_scenario_file_holds_every_setting(tmp_path):
     path = tmp_path / "storm.toml"
     text = 'seed = 3\nfmu = "é.fmu"\n[noise]\nx = 0.1\n[faults]\nstall = [[1, 2]]\n[criteria]\nmax_cost = 4\n'
@@ -163,6 +170,7 @@ def test_a_scenario_file_holds_every_setting(tmp_path):
         ("noise = -1", "at least 0"),
         ("model = 'x.py'", "runs no code"),
         ("seed = ", "line 1"),
+        ("", "holds no setting"),
     ],
 )
 def test_a_wrong_scenario_file_is_named_with_its_cause(tmp_path, text, message):

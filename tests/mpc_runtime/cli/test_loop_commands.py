@@ -14,7 +14,7 @@ from mpc_runtime import Schedule
 from mpc_runtime.cli import main
 
 ROOM = f"""
-import sys
+import os, signal, sys
 sys.path.append({str(Path(__file__).parents[2])!r})
 import hil
 from loop_helpers import room
@@ -29,7 +29,12 @@ class Steady(hil.Rig):
         print("switched", mode)
 
     def read(self, time):
+        if time == 5:
+            os.kill(os.getpid(), signal.SIGTERM)
         return [3.0]
+
+    def close(self):
+        print("closed")
 
 rig = Steady()
 """
@@ -124,6 +129,18 @@ def test_the_two_ends_run_apart_with_keys_a_rig_and_a_log(call):
     Path("warmer.py").write_text(ROOM.replace("< 1", "< 4"))
     code, out, _ = call("replay", "run.mcap", "warmer.py", "--json")
     assert (code, json.loads(out)["difference"]["cycle"]) == (1, 0)
+
+
+def test_a_terminated_plant_closes_its_rig_and_both_ends_sum_up(call):
+    with private_link() as link:
+        flags = ["--rig", THERMOSTAT[0], "--bind", link.endpoint, "--duration", "inf", "--json"]
+        command = [sys.executable, "-m", "mpc_runtime.cli", "plant", THERMOSTAT[0], *flags]
+        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as plant:
+            code, out, err = call("run", *THERMOSTAT, "--connect", link.endpoint, "--json")
+            account, said = plant.communicate(timeout=30)
+    assert (code, plant.returncode, "closed" in said, "It was interrupted" in err) == (1, 130, True, True)
+    assert json.loads(out)["cycles"] == json.loads(account)["cycles"] == 50
+    assert json.loads(out)["status"] == json.loads(account)["status"] == "failed"
 
 
 @pytest.mark.parametrize("method", ["isto", "scarp"])
