@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from .planning.result import Plan as Plan
     from .planning.sparse.bilevel import Sparse as Sparse
     from .problem import Problem as Problem
+    from .report.page import write_report as write_report
     from .rounding.methods import round_weights as round_weights
     from .rounding.methods import rounding_trade_off as rounding_trade_off
     from .rounding.result import NoRoundingError as NoRoundingError
@@ -73,6 +74,7 @@ _PUBLIC = {
     "planning.relaxed": ("Relaxed",),
     "planning.sparse.bilevel": ("Sparse",),
     "problem": ("Problem",),
+    "report.page": ("write_report",),
     "rounding.methods": ("round_weights", "rounding_trade_off"),
     "rounding.result": ("NoRoundingError", "Rounding", "TradeOff"),
     "rules": ("History", "Rules", "Violation"),

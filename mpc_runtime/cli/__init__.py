@@ -1,5 +1,6 @@
 """The `mpc-runtime` command. Each subcommand is the `command` of one module, loaded only when it runs."""
 
+import io
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -12,6 +13,7 @@ COMMANDS = {
     "simulate": "Run the closed loop against a simulated plant.",
     "plant": "Run the plant's end of the loop.",
     "run": "Run the controller's end of the loop.",
+    "report": "Write a run log as one HTML page.",
     "replay": "Feed a run log to the controller, and compare.",
     "convert": "Convert a run log to CSV.",
     "keygen": "Make CURVE keys for a link between two machines.",
@@ -46,6 +48,8 @@ def _group() -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Returns the exit code: 0 for success, 1 for a failed run, 2 for bad input, 130 for Ctrl-C."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
     try:
         return int(_group.main(arguments, prog_name="mpc-runtime", standalone_mode=False) or 0)
     except click.ClickException as error:

@@ -6,6 +6,7 @@ from .controller_options import ControllerOptions, controller_options
 from .loop_options import criteria_options, link_options, log_option
 from .loop_output import loop_progress, show_run, summary_on_abort
 from .output import json_option
+from .report_option import check_report, report_option, save_report, with_report
 
 
 @click.command("run")
@@ -17,6 +18,7 @@ from .output import json_option
 @click.option("--lock-memory", is_flag=True, help="Ask that no page be swapped out.")
 @click.option("--cpu", type=click.IntRange(0, 65535), help="Ask to run on this CPU alone.")
 @log_option
+@report_option
 @json_option
 def command(
     argument: str,
@@ -27,9 +29,11 @@ def command(
     lock_memory: bool,
     cpu: int | None,
     log: str | None,
+    report: str | None,
     as_json: bool,
 ) -> int:
     """Run the controller's end of the loop, until the plant ends the run."""
+    check_report(report, log)
     problem = controller.problem(argument)
     policy = controller.policy(argument, problem)
     scheduling = hil.request_realtime(priority=priority, lock_memory=lock_memory, cpu=cpu)
@@ -42,8 +46,9 @@ def command(
             link,
             criteria=criteria,
             log=log,
-            record=False,
+            record=report is not None,
             on_cycle=on_cycle,
-            on_abort=on_abort,
+            on_abort=with_report(report, on_abort),
         )
+    save_report(report, run)
     return show_run({**run.to_json(), "scheduling": scheduling}, as_json)

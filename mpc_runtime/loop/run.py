@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from ..schedule import Schedule
 from .cycles import NONE, Cycles
 from .info import RunInfo
 from .monitor import Misses, Timing
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MOST_EVENTS = 1000
 
@@ -154,6 +157,12 @@ class Run:
         return Schedule(
             [self.info.modes[index] for index in modes[first]], np.append(starts[first], times.max())
         )
+
+    def plot(self, other: "Run | None" = None) -> "Figure":
+        """States, inputs, modes and step times, with `other` drawn over them. `savefig` writes it."""
+        from ..report.figure import plot_runs
+
+        return plot_runs([self] if other is None else [self, other])
 
     def to_json(self) -> dict[str, Any]:
         timing, plant = self.timing, self.plant.to_json() if self.plant else {}
