@@ -93,15 +93,15 @@ def _stiff_rates(physics: Physics) -> dict[str, Any]:
         function = ca.Function("rate", [physics.state, symbol, physics.time, physics.cell], [rates])
         return function(z[:size] * scale[:size], controls, start + z[-1] * length, p[3:]) * length / scale
 
-    inputs, controls = (
-        ca.MX.sym("u", len(physics.problem.inputs)),
-        ca.MX.sym("v", len(physics.problem.inputs) + modes - 1),
-    )
-    chosen = sum(ca.if_else(mode == index, rate(index, inputs), 0) for index in range(modes))
+    count = len(physics.problem.inputs)
+    inputs, controls = ca.MX.sym("u", count + 1), ca.MX.sym("v", count + modes - 1)
+    scaled, stretch = ca.vertsplit(inputs, [0, count, count + 1])
+    chosen = sum(ca.if_else(mode == index, rate(index, scaled), 0) for index in range(modes))
+    outputs = {
+        "stiff_mode": (inputs, stretch * ca.vertcat(chosen, 1)),
+        "stiff_mixture": (controls, ca.vertcat(rate(modes, controls), 1)),
+    }
     return {
-        name: expanded(ca.Function(name, [z, symbol, p], [ca.vertcat(rates, 1)], {"cse": True}))
-        for name, symbol, rates in (
-            ("stiff_mode", inputs, chosen),
-            ("stiff_mixture", controls, rate(modes, controls)),
-        )
+        name: expanded(ca.Function(name, [z, symbol, p], [rates], {"cse": True}))
+        for name, (symbol, rates) in outputs.items()
     }

@@ -1,5 +1,7 @@
 """The CasADi functions that the C core calls, as core/model.h describes them."""
 
+import re
+from collections.abc import Iterable
 from typing import Any
 
 import casadi as ca
@@ -141,3 +143,9 @@ def c_source(name: str, functions: list[Any]) -> str:
     for function in functions:
         generator.add(function)
     return str(generator.dump())
+
+
+def work_sizes(sources: Iterable[str]) -> dict[str, int]:
+    """The largest work arrays, as the generated code itself states them."""
+    found = [pair for source in sources for pair in re.findall(r"\*sz_(arg|res|iw|w) = (\d+);", source)]
+    return {name: max(int(size) for each, size in found if each == name) for name, _ in found}

@@ -1,8 +1,11 @@
 """All array sizes of one controller. They become the macros of sizes.h."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass
 from typing import Any
+
+import casadi as ca
 
 from mpc_runtime import InputError, Problem, Settings
 from mpc_runtime.settings import MOST_STAGES
@@ -13,6 +16,7 @@ from .probe import Integration
 MOST_STATES, MOST_INPUTS, MOST_MODES, MOST_LIMITS = 100, 30, 64, 200
 USUAL_STAGES = 40
 FEWEST_INTERVALS, USUAL_INTERVALS, MOST_ROUND_INTERVALS = 30, 60, 240
+LIMIT_MESH = 10  # limits are watched at every integration step, so they need few nodes
 MOST_LIMIT_ROWS = 8  # of one node; the solver holds the limits that are nearest there
 
 
@@ -137,14 +141,26 @@ def master_walk(problem: Problem) -> list[tuple[int, float]]:
     return [(mode, share / total) for mode, share in walk] if total else [(at or 0, 1.0)]
 
 
+def _limit_rows(problem: Problem) -> int:
+    """Two for each limit that can be near at once. The two sides of a band are not."""
+    model, most = problem.model, 0
+    reads = ca.horzcat(*(model.path_excess.jac_sparsity(0, argument) for argument in (0, 1)))
+    uses = ca.DM(reads, 1).full()
+    for name in problem.rules.names:
+        rows = [i for i in hard(model.path_limits) if model.path_limits[i].mode in (None, name)]
+        alike = Counter(tuple(uses[i]) for i in rows)
+        most = max(most, sum(math.ceil(count / 2) for count in alike.values()), min(len(rows), 2))
+    return min(2 * most, MOST_LIMIT_ROWS)
+
+
 def choose_sizes(
-    problem: Problem, settings: Settings, integration: Integration, functions: list[Any]
+    problem: Problem, settings: Settings, integration: Integration, work: dict[str, int]
 ) -> Sizes:
     limits = [problem.model.path_limits[i] for i in hard(problem.model.path_limits)]
-    at_once = max(sum(limit.mode in (None, name) for limit in limits) for name in problem.rules.names)
     periods = max(round(problem.horizon / problem.period), 1)
     intervals = settings.intervals or min(periods * math.ceil(FEWEST_INTERVALS / periods), USUAL_INTERVALS)
     fine = periods * math.ceil(intervals / periods)
+    input_mesh = settings.intervals or FEWEST_INTERVALS
     shortest = min(mode.min_dwell for mode in problem.modes)
     possible = math.ceil(problem.horizon / shortest) + 3 if shortest else MOST_STAGES
     return Sizes(
@@ -154,16 +170,16 @@ def choose_sizes(
         parameters=len(problem.parameters),
         limits=len(limits),
         terminal_limits=len(hard(problem.model.terminal_limits)),
-        limit_rows=min(2 * at_once, MOST_LIMIT_ROWS),
+        limit_rows=_limit_rows(problem),
         off_clocks=len(off_clock_modes(problem)),
         total_clocks=len(total_clock_modes(problem)),
         stages=max(settings.stages or min(possible, USUAL_STAGES), _needed_stages(problem)),
-        mesh=(settings.intervals or min(intervals, FEWEST_INTERVALS)) if problem.inputs or limits else 0,
+        mesh=input_mesh if problem.inputs else LIMIT_MESH * bool(limits),
         intervals=intervals,
         round_intervals=min(fine, max(MOST_ROUND_INTERVALS, intervals)),
         cells=math.ceil(problem.horizon / integration.step - 1e-9) + 2,
         implicit=int(integration.implicit),
-        pointers=max(5, *(max(each.sz_arg(), each.sz_res()) for each in functions)),
-        work=max(0 if each.is_a("SXFunction") else each.sz_w() for each in functions),
-        int_work=max(each.sz_iw() for each in functions),
+        pointers=max(5, work["arg"], work["res"]),
+        work=work["w"],
+        int_work=work["iw"],
     )

@@ -9,7 +9,7 @@ import mpc_runtime
 from mpc_runtime import InputError, Problem, Settings
 
 from .acados import solver_sources
-from .physics import KINDS, Physics, c_source
+from .physics import KINDS, Physics, c_source, work_sizes
 from .probe import Integration, choose_integration
 from .render import render
 from .scales import measure_scales, run_trials
@@ -42,7 +42,7 @@ def generate_sources(problem: Problem, settings: Settings) -> Sources:
         gist = str(error).strip().splitlines()[-1]
         raise InputError(f"CasADi cannot differentiate the model twice and write it as C: {gist}") from None
     functions = [function for group in groups.values() for function in group]
-    sizes = choose_sizes(problem, settings, integration, functions)
+    sizes = choose_sizes(problem, settings, integration, work_sizes(files.values()))
 
     files["model/sizes.h"] = render("sizes.h", macros=sizes.macros())
     files["model/model.c"] = _description(physics, integration, [function.name() for function in functions])

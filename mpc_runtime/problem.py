@@ -12,6 +12,7 @@ import numpy as np
 
 from . import _checks as check
 from ._checks import Array
+from .contradictions import refuse_contradictions
 from .errors import InputError
 from .mode import Expression, Mode
 from .model import Model, read_model
@@ -92,6 +93,7 @@ class Problem:
                     f"The min_dwell of mode {mode.name!r}, {mode.min_dwell:g}, is longer than "
                     f"the horizon of {self.horizon:g}. Lengthen the horizon."
                 )
+        refuse_contradictions(self.rules, self.initial_history, self.horizon)
 
     @cached_property
     def rules(self) -> Rules:

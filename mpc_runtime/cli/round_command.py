@@ -1,6 +1,5 @@
 import csv
 import io
-import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -53,8 +52,6 @@ def command(file: Path, out: Path | None, plot: Path | None, as_json: bool, **fl
     modes off and on. A LIST is one number for all modes, one for each (2,1,0), or NAME=VALUE for some.
     Rules are in the table's time units.
     """
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
     _check_outputs([file, flags["allowed"]], out, plot, as_json)
     table = read_table(file, flags["encoding"], flags["decimal"])
     weights = weights_in(table, flags["time_column"], flags["step"])

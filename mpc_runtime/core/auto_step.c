@@ -101,8 +101,13 @@ static void explore(mpc_workspace *work, mpc_search *search) {
     mpc_relax_run(work, &search->relaxation, &search->best.plan, relaxed_goal);
     allow(work, whole, 0.3);
     set_out(work, search);
+    allow(work, whole, 0.36);
+    mpc_solve_begin(&search->trial);
+    search->trial_origin = MPC_FROM_SEARCH;
+    search->trying = mpc_greedy_plan(work, &search->best.plan.node[0], &search->trial.plan);
+    if (search->trying) set_out(work, search);
     for (int seed = 0; seed < MPC_SEEDS; seed++) {
-        allow(work, whole, 0.3 + 0.4 * (seed + 1) / MPC_SEEDS);
+        allow(work, whole, 0.36 + 0.36 * (seed + 1) / MPC_SEEDS);
         if (mpc_meter_take(&work->meter, MPC_WORK_ROUNDING) && mpc_search_seed(work, search, seed)) set_out(work, search);
     }
     allow(work, whole, 0.9);
@@ -126,7 +131,7 @@ void mpc_auto_step(mpc_workspace *work, mpc_search *search, int thorough) {
         explore(work, search);
         return;
     }
-    if (search->origin == MPC_FROM_SHIFT) mpc_search_refine(work, search, 0);
+    if (search->origin != MPC_FROM_FALLBACK) mpc_search_refine(work, search, 0);
     if (!mpc_search_is_due(work, search)) return;
     /* A phase that the budget starves makes way too. */
     if (work->frame.start - search->phase_since >= REST * work->frame.length * (1 - 1e-9))

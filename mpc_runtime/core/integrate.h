@@ -50,4 +50,9 @@ void mpc_implicit_release(mpc_integrator *integrator);
 void mpc_implicit_advance(mpc_integrator *integrator, const mpc_point *from, double length, double *next,
                           double derivative[MPC_RATES][MPC_ARGUMENTS]);
 
+/* One mode's step differentiated by its end, and by its start with the sign turned. Both tend to the
+ * model's rates, but without the fast transient that the step jumps over. */
+void mpc_implicit_rates(mpc_integrator *integrator, const mpc_point *from, double length, double *at_end,
+                        double *at_start);
+
 #endif

@@ -7,7 +7,7 @@
 void mpc_isto_step(mpc_workspace *work, mpc_search *search, int thorough) {
     /* An open-loop plan stays within the master sequence, as in the paper. */
     int kinds = work->frame.open_loop ? MPC_REMOVALS : MPC_REMOVALS | MPC_INSERTIONS;
-    if (search->origin == MPC_FROM_SHIFT) mpc_search_refine(work, search, 0);
+    if (search->origin != MPC_FROM_FALLBACK) mpc_search_refine(work, search, 0);
     if (!mpc_search_is_due(work, search)) return;
     mpc_search_descend(work, search, kinds, LEAST_PROMISE);
     mpc_search_mend(work, search);

@@ -10,6 +10,7 @@
 /* Excesses, in typical sizes of a limit. The solver works down to the first; the second is reported. */
 #define MPC_LIMIT_AIM 1e-4
 #define MPC_LIMIT_TOLERANCE 1e-3
+#define MPC_LIMIT_WEIGHT 30.0  /* typical costs for a typical excess over a horizon, as a first price */
 #define MPC_TERMINAL_SHARE 0.1 /* a terminal limit counts like a path limit over this part of the horizon */
 
 /* An early excess counts more. The plant is about to meet it, and later cycles can still mend a late one. */

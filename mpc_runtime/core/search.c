@@ -95,11 +95,8 @@ int mpc_search_rate(mpc_workspace *work, mpc_search *search) {
     for (int mode = 0; mode <= MPC_MODES; mode++) {
         mpc_plan *plan = &work->candidate;
         mpc_plan_clear(plan);
-        if (mode < MPC_MODES)
-            mpc_plan_append(plan, mode, work->frame.length, NULL);
-        else
-            mpc_master_plan(&work->frame, plan);
-        if (!mpc_make_legal(work, plan)) continue;
+        if (mode < MPC_MODES) mpc_plan_append(plan, mode, work->frame.length, NULL);
+        if (!(mode < MPC_MODES ? mpc_make_legal(work, plan) : mpc_greedy_plan(work, &search->best.plan.node[0], plan))) continue;
         mpc_rating rating = mpc_assess(work, plan);
         if (rating.score < search->rating.score) mpc_search_adopt(search, plan, rating, MPC_FROM_SEARCH);
     }

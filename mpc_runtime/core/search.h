@@ -43,6 +43,9 @@ int mpc_search_shift(mpc_workspace *work, mpc_search *search, double elapsed);
 /* One mode with its resting inputs, as soon and as long as the rules allow. Returns as above. */
 int mpc_resting_plan(mpc_workspace *work, const mpc_frame *frame, int mode, mpc_plan *plan);
 
+/* A legal plan by feedback, with the inputs of `like`. Returns 0 if it found none. */
+int mpc_greedy_plan(mpc_workspace *work, const mpc_node *like, mpc_plan *plan);
+
 /* Rates the best plan, and replaces it if the model is undefined along it. Returns 0 if it stays so. */
 int mpc_search_rate(mpc_workspace *work, mpc_search *search);
 

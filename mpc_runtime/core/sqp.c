@@ -7,7 +7,6 @@
 #define LEAST_DAMPING 1e-6
 #define FIRST_DAMPING 1e-2
 #define MOST_DAMPING 1e8
-#define FIRST_PENALTY 30
 #define MOST_PENALTY 1e5
 #define RIVAL_PENALTY 1e4
 #define PEAK_PENALTY 1e2
@@ -46,7 +45,7 @@ mpc_rating mpc_assess(mpc_workspace *work, const mpc_plan *plan) {
 static double score_with_input(mpc_workspace *work, mpc_plan *plan, int input, double value) {
     for (int k = 0; k < plan->count; k++) plan->node[k].control[input] = value;
     if (!mpc_trace(work, plan)) return INFINITY;
-    return work->path->cost + FIRST_PENALTY * mpc_model.cost_scale * work->path->violation;
+    return work->path->cost + MPC_LIMIT_WEIGHT * mpc_model.cost_scale * work->path->violation;
 }
 
 void mpc_guess_inputs(mpc_workspace *work, mpc_plan *plan) {
@@ -68,14 +67,14 @@ void mpc_guess_inputs(mpc_workspace *work, mpc_plan *plan) {
 
 void mpc_solve_begin(mpc_solve *solve) {
     solve->damping = FIRST_DAMPING;
-    solve->penalty = FIRST_PENALTY;
+    solve->penalty = MPC_LIMIT_WEIGHT;
     solve->gamma = solve->gamma0 = 0;
     solve->iterations = 0;
 }
 
 void mpc_solve_resume(mpc_solve *solve) {
     solve->damping = MPC_MIN(solve->damping, MPC_LIMITS ? 1 : FIRST_DAMPING / 10);
-    solve->penalty = MPC_MAX(solve->penalty / 10, FIRST_PENALTY);
+    solve->penalty = MPC_MAX(solve->penalty / 10, MPC_LIMIT_WEIGHT);
     solve->iterations = 0;
 }
 

@@ -91,6 +91,7 @@ static inline void cross_step(mpc_expansion *e, double step[MPC_RATES][MPC_ARGUM
     for (int r = 0; r < MPC_RATES + (MPC_LIMITS ? e->watches : 0); r++) pull_back(e->row[r], step, columns);
     for (int j = 0; j < columns; j++) e->row[MPC_STATES][j] += step[MPC_STATES][j];
     pull_back(e->hessian[MPC_END], step, columns);
+    if (MPC_IMPLICIT) pull_back(e->hessian[MPC_START], step, columns);
     for (int i = 0; i < columns; i++) pull_back(e->hessian[i], step, columns);
     for (int i = 0; i < columns; i++)
         for (int j = 0; j < i; j++) {
@@ -99,6 +100,63 @@ static inline void cross_step(mpc_expansion *e, double step[MPC_RATES][MPC_ARGUM
             e->hessian[j][i] = swapped;
         }
     for (int i = 0; i < columns; i++) pull_back(e->hessian[i], step, columns);
+}
+
+/* The Hamiltonian's derivative by (state, controls, time). Returns its part along the dynamics. */
+static double hamiltonian_slope(const double *rate, const double *jacobian, const double *costate, double *slope) {
+    enum { WIDTH = MPC_STATES + MPC_INPUTS + 1 };
+    double along = 0;
+    for (int j = 0; j < WIDTH; j++) {
+        slope[j] = jacobian[MPC_STATES * WIDTH + j];
+        for (int i = 0; i < MPC_STATES; i++) slope[j] += costate[i] * jacobian[i * WIDTH + j];
+        if (j < MPC_STATES) along += slope[j] * rate[j];
+    }
+    return along;
+}
+
+/* How the path at `point` changes with the node's end or start, and the model's Jacobian there. */
+static void read_rates(const sweeper *s, int point, int column, double *rate, double *jacobian) {
+    mpc_point at = mpc_path_point(s->path, s->node, point);
+    mpc_call(s->integrator, mpc_model.physics[at.mode].jacobian, &at, NULL, rate, jacobian);
+#if MPC_IMPLICIT
+    double other[MPC_RATES];
+    mpc_point from = mpc_path_point(s->path, s->node, point - 1);
+    mpc_implicit_rates(s->integrator, &from, at.time - from.time, column == MPC_END ? rate : other,
+                       column == MPC_END ? other : rate);
+#else
+    (void)column;
+#endif
+}
+
+static void move_end(const sweeper *s, int last) {
+    double rate[MPC_RATES], jacobian[MPC_RATES * (MPC_ARGUMENTS + 1)], slope[MPC_ARGUMENTS + 1], costate[MPC_STATES];
+    mpc_expansion *e = s->expansion;
+    read_rates(s, last, MPC_END, rate, jacobian);
+    for (int i = 0; i < MPC_RATES; i++) e->row[i][MPC_END] = rate[i];
+    start_watches(s, last, MPC_END, rate);
+    read_costate(s, costate);
+    e->hessian[MPC_END][MPC_END] = hamiltonian_slope(rate, jacobian, costate, slope);
+    e->hessian[MPC_END][MPC_END] += slope[s->columns];
+    for (int j = 0; j < s->columns; j++) e->hessian[MPC_END][j] = slope[j];
+}
+
+/* A later start is a step backward in time, followed by the same path. A stiff model takes that step
+ * after its first one, when the fast transient has died. */
+static void move_start(const sweeper *s, int point, const double *costate) {
+    double rate[MPC_RATES], jacobian[MPC_RATES * (MPC_ARGUMENTS + 1)], slope[MPC_ARGUMENTS + 1];
+    mpc_expansion *e = s->expansion;
+    double *start = e->hessian[MPC_START];
+    read_rates(s, point, MPC_START, rate, jacobian);
+    for (int i = 0; i < MPC_STATES; i++) {
+        for (int r = 0; r < MPC_RATES + e->watches; r++) e->row[r][MPC_START] -= e->row[r][i] * rate[i];
+        for (int j = 0; j < s->columns; j++) start[j] -= e->hessian[i][j] * rate[i];
+        start[MPC_END] -= e->hessian[MPC_END][i] * rate[i];
+    }
+    e->row[MPC_STATES][MPC_START] -= rate[MPC_STATES];
+    for (int i = 0; i < MPC_STATES; i++) start[MPC_START] -= start[i] * rate[i];
+    start[MPC_START] += hamiltonian_slope(rate, jacobian, costate, slope);
+    start[MPC_START] -= slope[s->columns];
+    for (int j = 0; j < s->columns; j++) start[j] -= slope[j];
 }
 
 /* Euler-Maclaurin's end correction. The dynamics turn a Hessian Q at the rate J'Q + QJ. Without this,
@@ -135,52 +193,8 @@ static inline void sweep_steps(const sweeper *s, int first, int last, int column
             correct_trapezoid(s, &at, curvature, (after * after - before * before) / 12);
         for (int i = 0; i < columns; i++)
             for (int j = 0; j < columns; j++) s->expansion->hessian[i][j] += weight * curvature[i * columns + j];
+        if (at.mode != MPC_MIXTURE && point == first + MPC_IMPLICIT) move_start(s, point, costate);
     }
-}
-
-/* The Hamiltonian's derivative by (state, controls, time). Returns its part along the dynamics. */
-static double hamiltonian_slope(const double *rate, const double *jacobian, const double *costate, double *slope) {
-    enum { WIDTH = MPC_STATES + MPC_INPUTS + 1 };
-    double along = 0;
-    for (int j = 0; j < WIDTH; j++) {
-        slope[j] = jacobian[MPC_STATES * WIDTH + j];
-        for (int i = 0; i < MPC_STATES; i++) slope[j] += costate[i] * jacobian[i * WIDTH + j];
-        if (j < MPC_STATES) along += slope[j] * rate[j];
-    }
-    return along;
-}
-
-static void move_end(const sweeper *s, int last) {
-    double rate[MPC_RATES], jacobian[MPC_RATES * (MPC_ARGUMENTS + 1)], slope[MPC_ARGUMENTS + 1], costate[MPC_STATES];
-    mpc_expansion *e = s->expansion;
-    mpc_point at = mpc_path_point(s->path, s->node, last);
-    mpc_call(s->integrator, mpc_model.physics[at.mode].jacobian, &at, NULL, rate, jacobian);
-    for (int i = 0; i < MPC_RATES; i++) e->row[i][MPC_END] = rate[i];
-    start_watches(s, last, MPC_END, rate);
-    read_costate(s, costate);
-    e->hessian[MPC_END][MPC_END] = hamiltonian_slope(rate, jacobian, costate, slope);
-    e->hessian[MPC_END][MPC_END] += slope[s->columns];
-    for (int j = 0; j < s->columns; j++) e->hessian[MPC_END][j] = slope[j];
-}
-
-/* A later start is a step backward in time to the old start, followed by the same path. */
-static void move_start(const sweeper *s, int first, const double *costate) {
-    double rate[MPC_RATES], jacobian[MPC_RATES * (MPC_ARGUMENTS + 1)], slope[MPC_ARGUMENTS + 1];
-    mpc_expansion *e = s->expansion;
-    double *start = e->hessian[MPC_START];
-    mpc_point at = mpc_path_point(s->path, s->node, first);
-    mpc_call(s->integrator, mpc_model.physics[at.mode].jacobian, &at, NULL, rate, jacobian);
-    for (int j = 0; j < s->columns; j++) e->hessian[j][MPC_END] = e->hessian[MPC_END][j];
-    for (int i = 0; i < MPC_STATES; i++) {
-        for (int r = 0; r < MPC_RATES + e->watches; r++) e->row[r][MPC_START] -= e->row[r][i] * rate[i];
-        for (int j = 0; j <= MPC_END; j++) start[j] -= e->hessian[i][j] * rate[i];
-    }
-    e->row[MPC_STATES][MPC_START] -= rate[MPC_STATES];
-    for (int i = 0; i < MPC_STATES; i++) start[MPC_START] -= start[i] * rate[i];
-    start[MPC_START] += hamiltonian_slope(rate, jacobian, costate, slope);
-    start[MPC_START] -= slope[s->columns];
-    for (int j = 0; j < s->columns; j++) start[j] -= slope[j];
-    for (int j = 0; j <= MPC_END; j++) e->hessian[j][MPC_START] = start[j];
 }
 
 void mpc_sweep_node(mpc_integrator *integrator, const mpc_plan *plan, const mpc_path *path, int k,
@@ -198,7 +212,8 @@ void mpc_sweep_node(mpc_integrator *integrator, const mpc_plan *plan, const mpc_
     } else {
         move_end(&s, last);
         sweep_steps(&s, first, last, MPC_STATES + MPC_INPUTS, before);
-        move_start(&s, first, before);
+        for (int i = MPC_END; i <= MPC_START; i++)
+            for (int j = 0; j < i; j++) expansion->hessian[j][i] = expansion->hessian[i][j];
     }
     start_watches(&s, first, MPC_START, NULL);
     read_costate(&s, before);

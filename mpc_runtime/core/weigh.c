@@ -4,8 +4,6 @@
 
 #include "moves.h"
 
-#define LIMIT_WEIGHT 30.0 /* typical costs, for a typical excess over a whole horizon */
-
 static double hamiltonian(mpc_integrator *integrator, const mpc_point *at, const double *costate) {
     double rate[MPC_RATES], excess[MPC_SOME(MPC_LIMITS)];
     mpc_call(integrator, mpc_model.physics[at->mode].rate, at, NULL, rate, NULL);
@@ -13,7 +11,7 @@ static double hamiltonian(mpc_integrator *integrator, const mpc_point *at, const
     for (int i = 0; i < MPC_STATES; i++) sum += costate[i] * rate[i];
     if (MPC_LIMITS) mpc_call(integrator, mpc_model.physics[at->mode].limits, at, NULL, excess, NULL);
     for (int i = 0; i < MPC_LIMITS; i++)
-        sum += LIMIT_WEIGHT * mpc_model.cost_scale / mpc_model.horizon * MPC_MAX(excess[i], 0);
+        sum += MPC_LIMIT_WEIGHT * mpc_model.cost_scale / mpc_model.horizon * MPC_MAX(excess[i], 0);
     return sum;
 }
 
@@ -54,7 +52,7 @@ void mpc_moves_weigh(mpc_workspace *work, const mpc_plan *plan, mpc_moves *moves
             for (int m = 0; m < MPC_MODES; m++) {
                 at.mode = m;
                 double rate = m == plan->node[k].mode ? 0 : own - least_hamiltonian(&work->integrator, at, work->costates[point]);
-                if (!isfinite(rate)) rate = -LIMIT_WEIGHT * mpc_model.cost_scale / mpc_model.horizon;
+                if (!isfinite(rate)) rate = -MPC_LIMIT_WEIGHT * mpc_model.cost_scale / mpc_model.horizon;
                 moves->gain[point][m] =
                     point == 0 ? 0 : moves->gain[point - 1][m] + (path->time[point] - path->time[point - 1]) * (rate + before[m]) / 2;
                 before[m] = rate;
