@@ -32,8 +32,8 @@ def headlines(runs: Sequence[Run]) -> Table:
 def tables(runs: Sequence[Run]) -> list[Table]:
     parts = {
         "Cost": _costs,
-        "Limits": _limits,
-        "Modes: share of time, starts": _modes,
+        "Limits, at worst": _limits,
+        "Modes: time on (starts)": _modes,
         "Timing, ms": _timing,
         "Cycles": _cycles,
         "Controller": lambda run: _settings({**run.info.settings, "problem hash": run.info.fingerprint[:12]}),
@@ -81,7 +81,8 @@ def _limits(run: Run) -> Rows:
     soft = {limit.name for limit in run.info.limits if limit.soft}
     for name, excess in run.plant.excess.items() if run.plant else ():
         if math.isfinite(excess):
-            text = f"{'exceeded' if excess > 0 else 'held'} by {abs(excess):.3g}"
+            size = _number(abs(excess), 3).text
+            text = f"{size} over" if excess > 0 else f"{size} inside"
             yield name + " (soft)" * (name in soft), Cell(text, excess > 0 and name not in soft)
 
 
@@ -92,7 +93,7 @@ def _modes(run: Run) -> Rows:
     starts = codes[np.diff(codes, prepend=-1) != 0]
     for code in np.unique(codes):
         share = durations[codes == code].sum() / durations.sum()
-        yield run.info.modes[code], Cell(f"{100 * share:.1f} %, {np.count_nonzero(starts == code):,}")
+        yield run.info.modes[code], Cell(f"{100 * share:.1f} % ({np.count_nonzero(starts == code):,})")
 
 
 def _timing(run: Run) -> Rows:
