@@ -108,7 +108,7 @@ def _homotopy(shop: Workshop, path: Path) -> tuple[PlanStatus, Path, list[int]]:
     nlp.require(durations + slacks, dwell)
     if held and owed_dwell(problem) > 0:
         nlp.require(durations[0], owed_dwell(problem) / unit)
-    solver = Ipopt(nlp, shop.watch, warm=False, expand=True)
+    solver = Ipopt(nlp, shop.watch, warm=False, expand=shop.steps.scalar)
     point: Array | None = None
     gamma, gamma_0 = FIRST_GAMMA, FIRST_GAMMA_0
     while gamma <= LAST_GAMMA:

@@ -19,6 +19,7 @@ from ..model import Model
 from ..problem import Problem
 from ..signals import Parameter
 from .features import Algebraic, Decision, Stage
+from .roots import root_of
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -165,17 +166,8 @@ class OfflineProblem(Problem):
                 f"In mode {mode.name!r} the residuals do not determine the algebraic states. "
                 "Reduce the index of the equations to one."
             )
-        equations = ca.Function("residual", [unknown, known], [residual])
-        options = {"error_on_fail": False, "abstol": 1e-300, "max_iter": 100, "show_eval_warnings": False}
-        newton = ca.rootfinder("root", "newton", equations, options)
-        symbols = [ca.MX.sym("v", each.numel()) for each in self._symbols]
-        root = newton([each.guess for each in self.algebraic], ca.vertcat(*symbols))
-        # A search that found no root must not pass for one.
-        unknown_mx = ca.MX.sym("z", len(rows))
-        value = equations(unknown_mx, ca.vertcat(*symbols))
-        step = ca.Function("step", [unknown_mx, *symbols], [ca.solve(ca.jacobian(value, unknown_mx), value)])
-        found = ca.norm_inf(step(root, *symbols)) <= 1e-8 * (1 + ca.norm_inf(root))
-        return ca.Function("algebraic", symbols, [root * ca.sqrt(2 * found - 1)], {"never_inline": True})
+        root = root_of(residual, unknown, known, [each.guess for each in self.algebraic])
+        return ca.Function("algebraic", self._symbols, [root])
 
     def _part(self, stage: Stage) -> Problem:
         for name in (*stage.dynamics, *stage.running_cost):

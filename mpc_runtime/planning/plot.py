@@ -32,6 +32,7 @@ def _draw(plans: list[Plan]) -> Figure:
     for axis, (kind, label, columns) in zip(axes, panels, strict=False):
         axis.set_ylabel(label)
         axis.grid(alpha=0.3)
+        axis.margins(x=0)
         for index, plan in enumerate(plans):
             style = {"color": f"C{index}", "linestyle": LINES[index % len(LINES)], "linewidth": 1.2}
             if kind == "states" and columns.stop <= plan.states.shape[1]:
@@ -40,7 +41,7 @@ def _draw(plans: list[Plan]) -> Figure:
                 held = plan.schedule.inputs[:, columns]
                 axis.step(plan.schedule.instants, np.vstack([held, held[-1]]), where="post", **style)
     if len(plans) > 1:
-        axes[0].legend(ncols=3, fontsize="small")
+        axes[0].legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=8, fontsize="small", frameon=False)
     palette = mpl.colormaps["Set2" if len(first.mode_names) <= 8 else "tab20"]
     colours = {name: palette(index % palette.N) for index, name in enumerate(first.mode_names)}
     for axis, plan in zip(axes[len(panels) :], plans, strict=True):
@@ -69,5 +70,6 @@ def _band(axis: Any, plan: Plan, colours: dict[str, Any]) -> None:
         edges, weights = plan.relaxation.instants, plan.relaxation.weights
     layers = np.vstack([weights, weights[-1]]).T
     axis.stackplot(edges, layers, step="post", colors=list(colours.values()), linewidth=0)
+    axis.margins(x=0)
     axis.set(ylim=(0, 1), yticks=[])
     axis.set_ylabel(plan.method, rotation=0, ha="right", va="center")

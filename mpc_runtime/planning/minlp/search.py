@@ -73,7 +73,7 @@ class Minlp:
         segments = Segments(problem, program.nlp, program.shares, shop.cut_last)
         program.nlp.cost += segments.switching_cost / scales.cost
         shop.watch.note("branch and bound")
-        outcome = branch_and_bound(program.nlp, shop.watch, expand=True)
+        outcome = branch_and_bound(program.nlp, shop.watch, expand=shop.steps.scalar)
         if outcome.point is None:
             return outcome.status, None
         left_out = np.flatnonzero(program.nlp.values(outcome.point, segments.included)[0] < 0.5).tolist()

@@ -94,6 +94,10 @@ class Ipopt:
 
     def __init__(self, nlp: Nlp, watch: Watch, *, warm: bool, expand: bool = False) -> None:
         self._watch, self._numbers = watch, nlp.numbers
+        lower, upper = self._numbers["lbg"], self._numbers["ubg"]
+        if np.sum(lower == upper) > np.sum(self._numbers["lbx"] < self._numbers["ubx"]):
+            # IPOPT refuses more equalities than variables, though a short sequence may meet them all.
+            self._numbers |= {"lbg": lower - 1e-9, "ubg": upper + 1e-9}
         self._stopper = _Stopper(watch)
         settings = {"print_level": 0, "sb": "yes", "max_iter": 600, "honor_original_bounds": "yes"}
         settings |= {"tol": 1e-9, "acceptable_constr_viol_tol": 1e-7, "acceptable_tol": 1e-6}

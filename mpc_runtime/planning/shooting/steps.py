@@ -8,13 +8,12 @@ import numpy as np
 
 from ..._checks import Array
 from ...model import Limit
-from ...signals import Forecast
 from ..offline_problem import OfflineProblem
+from .forecasts import mean_of
 from .path import Counts, Path
 
 MOST_CHECKS = 4  # points of an interval at which limits are imposed, besides its start
 MOST_STEPS = 64
-KNOTS = 2000  # a forecast's jumps are smoothed over about this part of the horizon
 
 
 @dataclass(frozen=True)
@@ -33,22 +32,20 @@ class Row:
     by_mode: bool
 
 
-def in_sx(function: Any) -> Any:
-    """Lookup tables and root finders have no scalar form, so they stay calls."""
-    if function.is_a("SXFunction"):
-        return function
-    symbols = function.mx_in()
-    return ca.Function(function.name(), symbols, function.call(symbols), {"never_inline": True})
-
-
 class Steps:
-    """Builds and keeps the functions of one problem's intervals."""
+    """Builds and keeps the functions of one problem's intervals.
+
+    Attributes:
+        scalar: The whole model exists as SX, which is faster.
+    """
 
     def __init__(self, problem: OfflineProblem) -> None:
         self.problem = problem
         self._intervals: dict[tuple[int, tuple[int, ...], int], Any] = {}
-        self._means = [_mean(each.forecast, problem.horizon) for each in problem.parameters]
+        self._means = [mean_of(each.forecast, problem.horizon) for each in problem.parameters]
         models = [part.model for part in problem.parts]
+        functions = [f for m in models for f in (*m.flows, m.path_excess, m.terminal_cost, m.terminal_excess)]
+        self.scalar = all(each.is_a("SXFunction") for each in functions)
         self.path_rows = [self._rows(model.path_limits, model.path_excess) for model in models]
         self.end_rows = [self._rows(model.terminal_limits, model.terminal_excess) for model in models]
 
@@ -75,6 +72,7 @@ class Steps:
 
     def _build(self, stage: int, modes: tuple[int, ...], steps: int) -> Any:
         problem, model = self.problem, self.problem.parts[stage].model
+        kind = ca.SX if self.scalar else ca.MX
         sizes = (
             problem.state.numel(),
             len(problem.inputs) * len(modes),
@@ -83,10 +81,10 @@ class Steps:
             1,
             len(problem.decisions),
         )
-        arguments = [ca.SX.sym("v", size) for size in sizes]
+        arguments = [kind.sym("v", size) for size in sizes]
         state, stacked, weights, start, length, decisions = arguments
         inputs = ca.reshape(stacked, len(problem.inputs), len(modes))
-        flows, excess = [in_sx(model.flows[mode]) for mode in modes], in_sx(model.path_excess)
+        flows, excess = [model.flows[mode] for mode in modes], model.path_excess
 
         def rate(z: Any, time: Any, p: Any) -> Any:
             each = [ca.vertcat(*flow(z[:-1], inputs[:, i], time, p)) for i, flow in enumerate(flows)]
@@ -94,9 +92,9 @@ class Steps:
 
         def limits(z: Any, time: Any) -> Any:
             rows = self.mixed_rows(stage, modes)
-            p = self.parameters(time, 0, decisions)
+            p = self.parameters(time, length / min(steps, MOST_CHECKS), decisions)
             values = {place: excess(z[:-1], inputs[:, place or 0], time, p) for _, place in rows}
-            return ca.vertcat(ca.SX(0, 1), *(values[place][row.index] for row, place in rows))
+            return ca.vertcat(kind(0, 1), *(values[place][row.index] for row, place in rows))
 
         z, h = ca.vertcat(state, 0), length / steps
         at_start, later = limits(z, start), []
@@ -150,9 +148,9 @@ class Steps:
 
     def _rows(self, limits: tuple[Limit, ...], function: Any) -> list[Row]:
         """An equality comes as two opposite rows, which would leave IPOPT no interior."""
-        symbols = function.sx_in()
-        values = in_sx(function)(*symbols)
-        inputs = symbols[1] if len(symbols) == 4 else ca.SX(0, 1)
+        symbols = function.mx_in()
+        values = function(*symbols)
+        with_inputs = function.jac_sparsity(0, 1).row() if len(symbols) == 4 else []
         rows: list[Row] = []
         for index, limit in enumerate(limits):
             if limit.penalty is not None:
@@ -161,7 +159,7 @@ class Steps:
             twins = [i for i, row in enumerate(rows) if row.mode == mode and not row.equal]
             twin = next((i for i in twins if _opposite(symbols, values[rows[i].index], values[index])), None)
             if twin is None:
-                rows.append(Row(index, mode, False, mode is not None or ca.depends_on(values[index], inputs)))
+                rows.append(Row(index, mode, False, mode is not None or index in with_inputs))
             else:
                 rows[twin] = replace(rows[twin], equal=True)
         return rows
@@ -180,21 +178,3 @@ def _arguments(path: Path, intervals: list[int], modes: tuple[int, ...]) -> tupl
     inputs = path.inputs[intervals][:, modes].reshape(len(intervals), -1)
     starts, lengths = path.instants[intervals], np.diff(path.instants)[intervals]
     return inputs.T, path.weights[intervals][:, modes].T, starts[None], lengths[None], path.decisions
-
-
-def _mean(forecast: Forecast, horizon: float) -> Any:
-    """(time, width) -> mean. A spline of the integral keeps a switching time's cost twice differentiable."""
-    if np.ptp(forecast.values) == 0:
-        return lambda time, width: float(forecast.values[0])
-    spacing = horizon / KNOTS
-    knots = spacing * np.arange(-KNOTS // 4, KNOTS + KNOTS // 4)
-    # Outside the horizon the forecast stands still, so that a jump at either end is not smeared into it.
-    edges = np.union1d(knots, np.clip(forecast.times, 0, horizon))
-    middles = np.clip((edges[:-1] + edges[1:]) / 2, 0, horizon * (1 - 1e-12))
-    integral = np.append(0, np.cumsum(np.diff(edges) * [forecast.at(time) for time in middles.tolist()]))
-    coefficients = np.interp(knots[2:-2], edges, integral)
-    spline = ca.Function.bspline("integral", [knots.tolist()], coefficients.tolist(), [3], 1, {})
-    time, width = ca.MX.sym("time"), ca.MX.sym("width")
-    half = ca.sqrt(width**2 + (spacing / 10) ** 2) / 2
-    ends = [spline(ca.fmin(ca.fmax(time + side * half, knots[4]), knots[-5])) for side in (-1, 1)]
-    return in_sx(ca.Function("mean", [time, width], [(ends[1] - ends[0]) / (2 * half)]))

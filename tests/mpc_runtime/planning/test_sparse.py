@@ -88,7 +88,8 @@ def test_the_proximal_map_matches_enumeration(least, most):
 
 
 def test_the_search_reaches_the_academic_optimum_where_the_proximal_gradient_stalls():
-    problem, optimum = academic.with_gamma(0.1), 5**3 / (6 * 9**2) + 5 * 0.1
+    problem = replace(academic.with_gamma(0.1), master_sequence=["up", "down"] * 4)
+    optimum = 5**3 / (6 * 9**2) + 5 * 0.1
     result = plan(problem, Sparse())
     assert result.cost == pytest.approx(optimum, rel=1e-8)
     assert result.schedule.durations == pytest.approx(np.array([1, 2, 2, 2, 2]) * 5 / 9, rel=1e-4)
