@@ -28,7 +28,7 @@ _WHEELS = {
 
 def libraries() -> dict[str, bytes]:
     """The files, by their path in an export."""
-    files = {}
+    files: dict[str, bytes] = {}
     for requirement, (sha256, places) in _WHEELS.items():
         with zipfile.ZipFile(_wheel(requirement, sha256)) as wheel:
             for pattern, place in places.items():

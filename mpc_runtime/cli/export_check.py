@@ -41,7 +41,8 @@ def check_export(
     announce("building")
     export.build()
     announce("running the self-test")
-    _run_selftest([*export.command("selftest"), *["--exact"] * native])
+    _run("The self-test", [*export.command("selftest"), *["--exact"] * native])
+    _run("The node", [*export.command("node"), "--help"])  # or the plant would wait for one that cannot start
     announce("closing the loop")
     ours = close_loop(export.command("node"), problem, hil.Scenario())
     python = hil.simulate(problem, codegen.build_controller(problem, settings)).plant
@@ -49,22 +50,19 @@ def check_export(
     apart = deviation(ours.schedule, python.schedule, problem.horizon)
     if apart > (0 if native else TOLERANCE):
         how = "has other modes than" if math.isinf(apart) else f"is off by {apart:.1e} from"
-        raise MpcError(
-            f"The node's schedule {how} the Python loop's. It costs {ours.cost:.9g}, against {python.cost:.9g}."
-        )
+        costs = f"It costs {ours.cost:.9g}, against {python.cost:.9g}."
+        raise MpcError(f"The node's schedule {how} the Python loop's. {costs}")
     return Check(ours.misses.cycles, apart, ours.cost, python.cost)
 
 
-def _run_selftest(command: list[str]) -> None:
+def _run(what: str, command: list[str]) -> None:
     try:
         done = subprocess.run(command, capture_output=True, text=True, errors="replace", timeout=PATIENCE)
     except subprocess.TimeoutExpired:
-        raise MpcError(f"The self-test did not end within {PATIENCE:g} s.") from None
+        raise MpcError(f"{what} did not end within {PATIENCE:g} s.") from None
     if done.returncode:
         lines = (done.stdout + done.stderr).splitlines() or [f"exit code {done.returncode}"]
-        raise MpcError(
-            f"The self-test failed: {next((each for each in lines if 'FAILED' in each), lines[-1])}."
-        )
+        raise MpcError(f"{what} failed: {next((each for each in lines if 'FAILED' in each), lines[-1])}.")
 
 
 def close_loop(node: list[str], problem: Problem, scenario: hil.Scenario) -> PlantRun:
