@@ -72,7 +72,8 @@ def dwell_times() -> str:
         )
         rows.append(
             f"`{name}` | {relaxed.cost:.6f} | {best:.6f} | {isto.cost:.6f} | {isto.solve_seconds:.2f} | "
-            f"{minlp.cost:.6f} | {minlp.solve_seconds:.2f} | {verdict(name, abs(minlp.cost / best - 1) <= 2e-3)}"
+            f"{minlp.cost:.6f} | {minlp.solve_seconds:.2f} | "
+            f"{verdict(name, abs(minlp.cost / best - 1) <= 2e-3)}"
         )
     header = "problem | `relaxed` | best known | `isto-ipopt` | solve, s | `minlp` | solve, s | within 0.2 %"
     return f"""## Minimum dwell times: Abbasi-Esfeden et al. (2025)
