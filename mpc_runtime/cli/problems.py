@@ -2,8 +2,8 @@
 
 import runpy
 import sys
-import traceback
-from contextlib import redirect_stdout
+from collections.abc import Callable
+from contextlib import redirect_stdout, suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ import plants
 
 from ..errors import InputError
 from ..problem import Problem
+from .located import located
 
 
 def load_problem(argument: str) -> Problem:
@@ -34,28 +35,25 @@ def load_definitions(argument: str) -> dict[str, Any]:
     sys.path.append(folder)
     try:
         with redirect_stdout(sys.stderr):
-            return runpy.run_path(str(path), run_name="problem_file")
+            found = runpy.run_path(str(path), run_name="problem_file")
     except (Exception, SystemExit) as error:
-        raise InputError(_located(error, path)) from None
+        raise InputError(located(error, path)) from None
     finally:
-        sys.path.remove(folder)
+        with suppress(ValueError):  # the file may have set its own path
+            sys.path.remove(folder)
+    if callable(found.get("conventional")):
+        found["conventional"] = _locating(found["conventional"], path)
+    return found
 
 
-def _located(error: BaseException, path: Path) -> str:
-    lines = [
-        frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)
-    ]
-    text = str(error).strip()
-    if isinstance(error, SyntaxError) and error.filename == str(path):
-        lines, text = [error.lineno], error.msg
-    if not isinstance(error, InputError):
-        text = f"{type(error).__name__}: {_gist(text)}"
-    return f"{path}, line {lines[-1]}: {text}" if lines and lines[-1] else f"{path}: {text}"
+def _locating(law: Callable[..., Any], path: Path) -> Callable[..., Any]:
+    """The conventional controller is the one part of the file that runs later, in the loop."""
 
+    def call(*arguments: Any) -> Any:
+        try:
+            with redirect_stdout(sys.stderr):
+                return law(*arguments)
+        except (Exception, SystemExit) as error:
+            raise InputError(located(error, path)) from None
 
-def _gist(text: str) -> str:
-    """CasADi's messages run to many lines: a list of overloads, or a trail through its own sources."""
-    lines = text.splitlines() or [""]
-    if "Possible prototypes" in text:
-        return lines[0]
-    return lines[-1].rsplit(".cpp:", 1)[-1].lstrip("0123456789: ") if ".cpp:" in text else " ".join(lines)
+    return call
