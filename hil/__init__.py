@@ -10,6 +10,8 @@ from .plant import run_plant
 from .rig import Rig
 from .scenario import Scenario, read_scenario
 from .simulation import simulate
+from .sweep_result import Sweep
+from .sweeping import sweep
 
 __all__ = [
     "Criteria",
@@ -17,10 +19,12 @@ __all__ = [
     "Link",
     "Rig",
     "Scenario",
+    "Sweep",
     "make_keys",
     "read_scenario",
     "request_realtime",
     "run_controller",
     "run_plant",
     "simulate",
+    "sweep",
 ]

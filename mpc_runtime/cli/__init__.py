@@ -10,7 +10,10 @@ import click
 from ..errors import InputError, MpcError
 
 COMMANDS = {
+    "new": "Write a problem file to start from.",
+    "check": "Check the toolchain, a problem, and its period.",
     "simulate": "Run the closed loop against a simulated plant.",
+    "sweep": "Run many closed loops, and show the worst.",
     "plant": "Run the plant's end of the loop.",
     "run": "Run the controller's end of the loop.",
     "report": "Write a run log as one HTML page.",
