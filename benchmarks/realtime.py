@@ -102,6 +102,8 @@ def same(given: argparse.Namespace, folder: Path) -> None:
     failed = False
     for name in given.problems or [each for each in plants.NAMES if not plants.load(each).offline_features]:
         command = [sys.executable, "-m", "mpc_runtime.cli", "export", name, "--out", str(folder / name)]
+        if given.iterations is not None:  # the emulator is some 25 times slower
+            command += [f"--iterations={given.iterations}", f"--start-iterations={10 * given.iterations}"]
         done = subprocess.run(
             [*command, "--target", given.target, "--check", "--json"], capture_output=True, text=True
         )
@@ -134,7 +136,9 @@ def main() -> None:
     part("rate", rate, "misses in real time, beside an empty loop", problem="boost_converter", **pace)
     part("memory", memory, "resident memory in lock-step", problem="van_der_pol", cycles=10**6, iterations=2)
     for name, target in (("same", "native"), ("aarch64", "aarch64")):
-        own = part(name, same, f"the {target} node against the Python loop, on every online plant")
+        own = part(
+            name, same, f"the {target} node against the Python loop, on every online plant", iterations=None
+        )
         own.add_argument("problems", nargs="*")
         own.set_defaults(target=target)
     given = parser.parse_args()

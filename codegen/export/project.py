@@ -1,5 +1,6 @@
 """Gathers the files of an export."""
 
+import platform
 import shutil
 from dataclasses import dataclass
 from importlib import metadata
@@ -18,6 +19,7 @@ from .names import c_name, interface_files
 
 TARGETS = ("native", "aarch64")
 PROGRAMS = ("node", "selftest")
+_SPELLINGS = {"aarch64": ("aarch64", "arm64"), "x86_64": ("x86_64", "amd64")}  # in CMake's toolchain files
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,7 @@ def export_controller(
     units = [path for path in files if path.endswith(".c")]
     for program in PROGRAMS:
         files |= read_tree(GLUE / program, program)
+    processor = platform.machine() if target == "native" else target
     values = {
         "export": export,
         "name": export.name,
@@ -103,6 +106,7 @@ def export_controller(
             units=units,
             node=[path for path in files if path.startswith("node/") and path.endswith(".c")],
             flags=toolchain.FLAGS,
+            processors=_SPELLINGS.get(processor, (processor,)),
             acados_includes=acados.INCLUDE_FOLDERS,
             **values,
         ),

@@ -63,7 +63,8 @@ static int secure(const mpc_link *link, mpc_sentence *why) {
     if (!read_key(link->key, "secret-key", secret))
         return mpc_say(why, "%s holds no secret key. Give the file that ends in .key_secret.", link->key);
     if (!read_key(link->peer, "public-key", plant)) return mpc_say(why, "%s %s", link->peer, unreadable);
-    if (!zmq_has("curve")) return mpc_say(why, "This libzmq was built without CURVE. Link the node to one that has it.");
+    if (!zmq_has("curve"))
+        return mpc_say(why, "This libzmq was built without CURVE. Link the node to one that has it.");
     if (zmq_setsockopt(link->socket, ZMQ_CURVE_PUBLICKEY, public, sizeof public) ||
         zmq_setsockopt(link->socket, ZMQ_CURVE_SECRETKEY, secret, sizeof secret) ||
         zmq_setsockopt(link->socket, ZMQ_CURVE_SERVERKEY, plant, sizeof plant))
@@ -94,7 +95,8 @@ int mpc_link_open(mpc_link *link, mpc_sentence *why) {
     char loopback[32];
     if (!link->key != !link->peer)
         return mpc_say(why, "CURVE needs both this end's secret key and the public key of the other end.");
-    if (reach_of(endpoint) == INVALID) return mpc_say(why, "An endpoint is tcp://HOST:PORT or ipc://PATH, not '%s'.", endpoint);
+    if (reach_of(endpoint) == INVALID)
+        return mpc_say(why, "An endpoint is tcp://HOST:PORT or ipc://PATH, not '%s'.", endpoint);
     if (reach_of(endpoint) == REMOTE && !link->key && !link->insecure)
         return mpc_say(why,
                        "%s reaches beyond this machine. Give CURVE keys (--key and --peer; `mpc-runtime keygen` makes "

@@ -58,7 +58,8 @@ static mpc_error answer(node *self, const mpc_request *request) {
     if (error) return error;
     double finished = mpc_now();
     mpc_port_send(&self->port, sample.sequence, &command);
-    mpc_answer record = {sample.sequence, started - release, finished - started, deadline - mpc_now(), command.status, command.origin};
+    mpc_answer record = {sample.sequence,      started - release, finished - started,
+                         deadline - mpc_now(), command.status,    command.origin};
     mpc_monitor_answered(&self->monitor, &record, request->report.acknowledged);
     return MPC_OK;
 }
@@ -110,10 +111,11 @@ static mpc_outcome run(node *self) {
     mpc_port_init(&self->port, &options->link, mpc_watch_signals());
     control(self);
     mpc_outcome outcome = self->port.outcome;
-    if (outcome != MPC_DONE && outcome != MPC_INTERRUPTED) return fail(outcome, self->port.error.text);
-    /* A plant with no set end is left by a signal, so that run has its summary too. */
-    int passed = mpc_print_summary(options, &self->grants, &self->port, &self->monitor);
-    return outcome == MPC_DONE && !passed ? MPC_FAILED : outcome;
+    /* A run that breaks off has its summary too, since one with no set end only ever ends that way. */
+    int has_run = outcome == MPC_DONE || self->monitor.cycles > 0;
+    int passed = has_run && mpc_print_summary(options, &self->grants, &self->port, &self->monitor);
+    if (outcome != MPC_DONE) return fail(outcome, self->port.error.text);
+    return passed ? MPC_DONE : MPC_FAILED;
 }
 
 int main(int count, char **arguments) {

@@ -25,7 +25,8 @@ double mpc_percentile(const mpc_histogram *histogram, int percent) {
     if (histogram->total == 0) return NAN;
     if (percent == 100) return histogram->largest;
     int bin = 0;
-    for (int64_t left = (histogram->total * percent + 99) / 100; left > histogram->counts[bin];) left -= histogram->counts[bin++];
+    for (int64_t left = (histogram->total * percent + 99) / 100; left > histogram->counts[bin];)
+        left -= histogram->counts[bin++];
     return fmin(SHORTEST * exp((double)bin / MPC_BINS_PER_E), histogram->largest);
 }
 
@@ -49,7 +50,8 @@ void mpc_monitor_settle(mpc_monitor *monitor, int64_t next_sequence, int64_t ack
     monitor->least_slack = fmin(monitor->least_slack, answer->slack);
     monitor->statuses[answer->status]++;
     monitor->origins[answer->origin]++;
-    for (int64_t later = 1; later < next_sequence - answer->sequence && later < MPC_LARGEST_GAP; later++) add_cycle(monitor, 1);
+    for (int64_t later = 1; later < next_sequence - answer->sequence && later < MPC_LARGEST_GAP; later++)
+        add_cycle(monitor, 1);
 }
 
 void mpc_monitor_answered(mpc_monitor *monitor, const mpc_answer *answer, int64_t acknowledged) {

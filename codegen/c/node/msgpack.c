@@ -5,9 +5,22 @@
 
 /* First bytes. Where a kind has several widths, the wider ones follow the narrowest. */
 enum {
-    FIXARRAY = 0x90, FIXSTR = 0xa0, NIL = 0xc0, NO = 0xc2, YES = 0xc3, FLOAT32 = 0xca, FLOAT64 = 0xcb,
-    UINT8 = 0xcc, UINT64 = 0xcf, INT8 = 0xd0, INT64 = 0xd3, STR8 = 0xd9, STR32 = 0xdb,
-    ARRAY16 = 0xdc, ARRAY32 = 0xdd, NEGATIVE_FIXINT = 0xe0
+    FIXARRAY = 0x90,
+    FIXSTR = 0xa0,
+    NIL = 0xc0,
+    NO = 0xc2,
+    YES = 0xc3,
+    FLOAT32 = 0xca,
+    FLOAT64 = 0xcb,
+    UINT8 = 0xcc,
+    UINT64 = 0xcf,
+    INT8 = 0xd0,
+    INT64 = 0xd3,
+    STR8 = 0xd9,
+    STR32 = 0xdb,
+    ARRAY16 = 0xdc,
+    ARRAY32 = 0xdd,
+    NEGATIVE_FIXINT = 0xe0
 };
 
 void mpc_require(mpc_reader *reader, int condition) { reader->failed |= !condition; }

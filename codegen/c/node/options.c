@@ -46,7 +46,8 @@ static int read_number(const char *text, double *number) {
 static int set_parameter(const char *assignment, double *parameters, mpc_sentence *why) {
     const char *equals = strrchr(assignment, '=');
     double value;
-    if (!equals || !read_number(equals + 1, &value)) return mpc_say(why, "--set takes NAME=NUMBER, not '%s'.", assignment);
+    if (!equals || !read_number(equals + 1, &value))
+        return mpc_say(why, "--set takes NAME=NUMBER, not '%s'.", assignment);
     size_t length = (size_t)(equals - assignment);
     for (int i = 0; i < MPC_PARAMETERS; i++)
         if (strlen(mpc_parameter_names[i]) == length && memcmp(mpc_parameter_names[i], assignment, length) == 0) {
@@ -60,7 +61,8 @@ static int set_parameter(const char *assignment, double *parameters, mpc_sentenc
 
 static int set_number(const option *given, const char *value, mpc_sentence *why) {
     double *number = given->number;
-    if (read_number(value, number) && *number >= given->least && *number <= given->most && (!given->whole || *number == floor(*number)))
+    if (read_number(value, number) && *number >= given->least && *number <= given->most &&
+        (!given->whole || *number == floor(*number)))
         return 1;
     mpc_say(why, "%s takes a %s", given->name, given->whole ? "whole number" : "number");
     if (given->most < DBL_MAX) mpc_say(why, " from %.10g to %.10g", given->least, given->most);

@@ -31,8 +31,8 @@ static mpc_sentence *end_run(mpc_port *port, mpc_outcome outcome) {
 /* A message that finds no connection or a full queue is lost, as it might be on the way. */
 static void send_frame(mpc_port *port, size_t size) {
     if (size == 0)
-        mpc_say(end_run(port, MPC_BAD_INPUT), "A message may have only %d bytes. Shorten the horizon, or use fewer intervals.",
-                MPC_LARGEST_MESSAGE);
+        mpc_say(end_run(port, MPC_BAD_INPUT),
+                "A message may have only %d bytes. Shorten the horizon, or use fewer intervals.", MPC_LARGEST_MESSAGE);
     else
         zmq_send(port->link->socket, port->frame, size, ZMQ_DONTWAIT);
 }
@@ -52,8 +52,9 @@ static void endure_silence(mpc_port *port, double started) {
     double silence = mpc_now() - fmax(port->heard, started);
     port->wanted |= silence >= 2 * MPC_BEAT;
     if (!port->session && silence > link->wait)
-        mpc_say(end_run(port, MPC_FAILED), "No plant answered at %s within %g s. Start one with `mpc-runtime plant`, or check %s.",
-                link->endpoint, link->wait, link->key ? "both ends' keys" : "whether it needs keys");
+        mpc_say(end_run(port, MPC_FAILED),
+                "No plant answered at %s within %g s. Start one with `mpc-runtime plant`, or check %s.", link->endpoint,
+                link->wait, link->key ? "both ends' keys" : "whether it needs keys");
     if (port->session && silence > link->timeout)
         mpc_say(end_run(port, MPC_FAILED), "The plant at %s has been gone for %g s. %s", link->endpoint, link->timeout,
                 port->refusal.size ? port->refusal.text : "It has died, or the link is cut.");
@@ -63,7 +64,8 @@ static void be_refused(mpc_port *port, const mpc_sentence *reason) {
     if (port->session)
         port->refusal = *reason;
     else
-        mpc_say(end_run(port, MPC_BAD_INPUT), "The handshake with %s was refused. %s", port->link->endpoint, reason->text);
+        mpc_say(end_run(port, MPC_BAD_INPUT), "The handshake with %s was refused. %s", port->link->endpoint,
+                reason->text);
 }
 
 static int is_plausible(const mpc_port *port, int64_t last_cycle) {

@@ -14,9 +14,13 @@ static const struct {
     const char *kind;
     const char *const *names;
     size_t count;
-} lists[] = {{"states", mpc_state_names, MPC_STATES}, {"modes", mpc_mode_names, MPC_MODES}, {"inputs", mpc_input_names, MPC_INPUTS}};
+} lists[] = {{"states", mpc_state_names, MPC_STATES},
+             {"modes", mpc_mode_names, MPC_MODES},
+             {"inputs", mpc_input_names, MPC_INPUTS}};
 
-static void expect_array(mpc_reader *reader, size_t elements) { mpc_require(reader, mpc_read_array(reader) == elements); }
+static void expect_array(mpc_reader *reader, size_t elements) {
+    mpc_require(reader, mpc_read_array(reader) == elements);
+}
 
 static void read_sentence(mpc_reader *reader, mpc_sentence *sentence) {
     mpc_text text = mpc_read_text(reader);
@@ -39,7 +43,8 @@ static void compare_names(mpc_reader *reader, int list, mpc_sentence *difference
     }
     if (same || difference->size) return;
     for (; *names; names++) add_name(&ours, (mpc_text){*names, strlen(*names)});
-    mpc_say(difference, "The plant's %s are [%s], but the controller's are [%s].", lists[list].kind, theirs.text, ours.text);
+    mpc_say(difference, "The plant's %s are [%s], but the controller's are [%s].", lists[list].kind, theirs.text,
+            ours.text);
 }
 
 static void read_welcome(mpc_reader *reader, mpc_welcome *welcome, mpc_sentence *difference) {
@@ -137,7 +142,9 @@ static mpc_writer begin(uint8_t *frame, mpc_message_type type, int64_t session) 
     return writer;
 }
 
-static size_t finish(const mpc_writer *writer, const uint8_t *frame) { return writer->failed ? 0 : (size_t)(writer->at - frame); }
+static size_t finish(const mpc_writer *writer, const uint8_t *frame) {
+    return writer->failed ? 0 : (size_t)(writer->at - frame);
+}
 
 static void write_numbers(mpc_writer *writer, const double *numbers, int count) {
     mpc_write_array(writer, (size_t)count);

@@ -9,23 +9,25 @@
 
 static const char *const statuses[MPC_NO_LEGAL_PLAN + 1] = {
     "converged", "budget", "limit_violated", "solver_failed", "model_undefined", "bad_sample", "no_legal_plan"};
-static const char *const origins[MPC_FROM_FALLBACK + 1] = {"shifted", "refined", "isto", "rounded", "search", "fallback"};
+static const char *const origins[MPC_FROM_FALLBACK + 1] = {"shifted", "refined", "isto",
+                                                           "rounded", "search",  "fallback"};
 static const char *const causes[MPC_TAKEN] = {"malformed", "oversized", "stale"};
 
 typedef struct {
     int count;
-    char text[3][160];
+    mpc_sentence reason[4];
 } failures;
 
 /* A value of NAN fails any limit that is set. */
 static void judge(failures *found, const char *what, double value, double limit) {
     if (isnan(limit) || value <= limit) return;
-    snprintf(found->text[found->count++], sizeof *found->text, "%s is %.7g, but may be at most %.7g.", what, value, limit);
+    mpc_say(&found->reason[found->count++], "%s is %.7g, but may be at most %.7g.", what, value, limit);
 }
 
 static void json_text(const char *before, const char *text) {
     printf("%s\"", before);
-    for (; *text; text++) printf((unsigned char)*text < 0x20 || *text == '"' || *text == '\\' ? "\\u%04x" : "%c", *text);
+    for (; *text; text++)
+        printf((unsigned char)*text < 0x20 || *text == '"' || *text == '\\' ? "\\u%04x" : "%c", *text);
     putchar('"');
 }
 
@@ -49,13 +51,15 @@ static void json_counts(const char *key, const char *const *names, const int64_t
     printf("}%s", after);
 }
 
-static void print_json(const failures *found, const mpc_grants *grants, const mpc_port *port, const mpc_monitor *monitor) {
+static void print_json(const failures *found, const mpc_grants *grants, const mpc_port *port,
+                       const mpc_monitor *monitor) {
     json_text("{\"problem\": ", MPC_PROBLEM);
     printf(", \"status\": \"%s\", \"failures\": [", found->count ? "failed" : "ok");
-    for (int i = 0; i < found->count; i++) json_text(i ? ", " : "", found->text[i]);
+    for (int i = 0; i < found->count; i++) json_text(i ? ", " : "", found->reason[i].text);
     printf("], \"cycles\": %lld, \"deadline_misses\": %lld, \"longest_miss_run\": %lld, ", (long long)monitor->cycles,
            (long long)monitor->misses, (long long)monitor->longest_run);
-    printf("\"worst_window\": {\"cycles\": %lld, \"misses\": %lld}, ", (long long)monitor->window, (long long)monitor->worst_window);
+    printf("\"worst_window\": {\"cycles\": %lld, \"misses\": %lld}, ", (long long)monitor->window,
+           (long long)monitor->worst_window);
     json_number("cost", port->bye.cost, ", ");
     json_number("deadline_seconds", monitor->cycle_seconds, ", ");
     json_spread("step_seconds", &monitor->steps);
@@ -96,7 +100,8 @@ static void print_text(const failures *found, const mpc_port *port, const mpc_mo
                (long long)monitor->worst_window, (long long)monitor->window);
     putchar('\n');
     if (monitor->steps.total) {
-        printf("deadline         %.3g ms, least slack %.3g ms\n", 1e3 * monitor->cycle_seconds, 1e3 * monitor->least_slack);
+        printf("deadline         %.3g ms, least slack %.3g ms\n", 1e3 * monitor->cycle_seconds,
+               1e3 * monitor->least_slack);
         print_spread("step", &monitor->steps);
         print_spread("latency", &monitor->latencies);
         printf("first plan       %.3g ms\n", 1e3 * monitor->longest_prepare);
@@ -106,17 +111,19 @@ static void print_text(const failures *found, const mpc_port *port, const mpc_mo
     print_counts("dropped", causes, port->dropped, COUNT(causes));
 }
 
-int mpc_print_summary(const mpc_options *options, const mpc_grants *grants, const mpc_port *port, const mpc_monitor *monitor) {
+int mpc_print_summary(const mpc_options *options, const mpc_grants *grants, const mpc_port *port,
+                      const mpc_monitor *monitor) {
     failures found = {0};
     char in_window[64];
     snprintf(in_window, sizeof in_window, "The number of misses in %lld cycles", (long long)monitor->window);
     judge(&found, "The number of misses in a row", (double)monitor->longest_run, options->max_consecutive_misses);
     judge(&found, in_window, (double)monitor->worst_window, options->max_window_misses);
     judge(&found, "The cost", port->bye.cost, options->max_cost);
+    for (int i = 0; i < found.count; i++) fprintf(stderr, "Failed: %s\n", found.reason[i].text);
+    if (port->outcome != MPC_DONE) mpc_say(&found.reason[found.count++], "The run broke off. %s", port->error.text);
     if (options->json)
         print_json(&found, grants, port, monitor);
     else
         print_text(&found, port, monitor);
-    for (int i = 0; i < found.count; i++) fprintf(stderr, "Failed: %s\n", found.text[i]);
     return found.count == 0;
 }

@@ -13,7 +13,8 @@ typedef struct {
     char answers[3][128];
 } mpc_grants;
 
-/* Returns whether the run has kept the options' limits. */
-int mpc_print_summary(const mpc_options *options, const mpc_grants *grants, const mpc_port *port, const mpc_monitor *monitor);
+/* Returns whether the run has ended as planned, and within the options' limits. */
+int mpc_print_summary(const mpc_options *options, const mpc_grants *grants, const mpc_port *port,
+                      const mpc_monitor *monitor);
 
 #endif

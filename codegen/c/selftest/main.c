@@ -31,7 +31,9 @@ typedef struct {
     int worst_cycle;
 } trial;
 
-static double widen(double largest, double value) { return value <= largest ? largest : isnan(value) ? INFINITY : value; }
+static double widen(double largest, double value) {
+    return value <= largest ? largest : isnan(value) ? INFINITY : value;
+}
 
 /* Infinite if the modes differ. */
 static double deviation(const mpc_cycle *cycle, const mpc_command *command) {
@@ -57,8 +59,11 @@ static void *replay(void *argument) {
     mpc_budget budget = {mpc_default_settings().step.iterations, INFINITY};
     for (int k = 0; k < mpc_cycle_count; k++) {
         const mpc_cycle *cycle = &mpc_cycles[k];
-        mpc_sample sample = {
-            .time = cycle->time, .state = cycle->state, .sequence = k, .in_force = MPC_AS_COMMANDED, .mode = MPC_AS_COMMANDED};
+        mpc_sample sample = {.time = cycle->time,
+                             .state = cycle->state,
+                             .sequence = k,
+                             .in_force = MPC_AS_COMMANDED,
+                             .mode = MPC_AS_COMMANDED};
         mpc_command command = {0};
         int failed = (k == 0 && mpc_prepare(self->controller, &sample, &command)) ||
                      mpc_step(self->controller, &sample, &budget, &command);
@@ -84,7 +89,8 @@ static int create(trial *self) {
 static int start(trial *self) {
     pthread_attr_t attributes;
     if (pthread_attr_init(&attributes)) return 0;
-    int failed = pthread_attr_setstack(&attributes, self->stack, STACK) || pthread_create(&self->thread, &attributes, replay, self);
+    int failed = pthread_attr_setstack(&attributes, self->stack, STACK) ||
+                 pthread_create(&self->thread, &attributes, replay, self);
     pthread_attr_destroy(&attributes);
     return !failed;
 }

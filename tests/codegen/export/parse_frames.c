@@ -5,7 +5,8 @@
 #include "protocol.h"
 
 static void print_report(const mpc_report *r) {
-    printf(" %a %a %a %a %a %a", (double)r->sequence, r->time, r->delay, r->clock, (double)r->in_force, (double)r->acknowledged);
+    printf(" %a %a %a %a %a %a", (double)r->sequence, r->time, r->delay, r->clock, (double)r->in_force,
+           (double)r->acknowledged);
     printf(" %a %a %a %a", r->state[0], (double)r->mode, r->since, (double)r->switches);
     for (int m = 0; r->has_usage && m < MPC_MODES; m++)
         printf(" %a %a %a", r->usage[m].last_off, r->usage[m].total_on, (double)r->usage[m].starts);

@@ -10,7 +10,8 @@
 static long calls;
 
 #ifdef COUNT
-void *__libc_malloc(size_t), *__libc_calloc(size_t, size_t), *__libc_realloc(void *, size_t), *__libc_memalign(size_t, size_t);
+void *__libc_malloc(size_t), *__libc_calloc(size_t, size_t), *__libc_realloc(void *, size_t),
+    *__libc_memalign(size_t, size_t);
 void __libc_free(void *);
 void *malloc(size_t size) { return calls++, __libc_malloc(size); }
 void *calloc(size_t count, size_t size) { return calls++, __libc_calloc(count, size); }

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import pytest
 from export_helpers import (
+    AWKWARD,
     FISH,
     FISH_SETTINGS,
     ROOM,
@@ -205,11 +206,15 @@ def test_either_end_says_why_it_stops(sanitized):
         plant.ask(sample(0))
         plant.node.process.terminate()
         assert plant.expect(6)[6] == "It was interrupted."
-        assert plant.node.finish(130)[0]["cycles"] == 1
+        result = plant.node.finish(130)[0]
+        assert (result["cycles"], result["failures"]) == (1, ["The run broke off. It was interrupted."])
     with scripted_plant(sanitized) as plant:
         plant.greet()
-        plant.send([1, 6, 77, 0, -1, None, "The rig is on fire."])
-        assert "broke off the run. The rig is on fire." in plant.node.finish(1)[1]
+        plant.ask(sample(0))
+        plant.send([1, 6, 77, 1, 0, None, f"The sensor {AWKWARD} is on fire."])
+        result, error = plant.node.finish(1)
+        for text in (error, result["failures"][0]):
+            assert f"The plant broke off the run. The sensor {AWKWARD} is on fire." in text
 
 
 def test_the_node_reports_what_the_system_really_granted(room_export):

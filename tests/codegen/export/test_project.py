@@ -1,4 +1,3 @@
-import json
 import re
 import shutil
 
@@ -12,7 +11,6 @@ from export_helpers import (
     ROOM_SETTINGS,
     SANITIZERS,
     link_program,
-    require,
     run,
 )
 from loop_helpers import room
@@ -22,7 +20,6 @@ from codegen.build import prepare_build
 from codegen.export.names import c_name, enumerators
 from codegen.sources import FOLDERS
 from mpc_runtime import InputError
-from mpc_runtime.cli import main
 
 
 def test_the_sources_are_the_bytes_that_python_compiled(room_export):
@@ -136,17 +133,10 @@ def test_the_core_is_clean_under_the_sanitizers(sanitized, tmp_path):
     assert "bit for bit" in run(*sanitized.command("selftest"), "--exact")
 
 
-def test_one_command_closes_the_loop_on_aarch64(tmp_path, capsys):
-    require("cmake", "libzmq3-dev", "gcc-aarch64-linux-gnu", "qemu-user")
-    few = ["--iterations", "4", "--start-iterations", "40"]
-    assert (
-        main(["export", "double_tank", "--out", str(tmp_path), "--target=aarch64", "--check", "--json", *few])
-        == 0
-    )
-    check = json.loads(capsys.readouterr().out)["check"]
-    assert check["deviation"] <= 1e-6
-    assert check["cost"] == pytest.approx(check["python_cost"], rel=1e-6)
-    assert "AArch64" in run("readelf", "-h", tmp_path / "build/double_tank_node")
+def test_a_build_for_another_processor_says_what_it_needs(room_export, tmp_path):
+    foreign = ("-DCMAKE_SYSTEM_NAME=Linux", "-DCMAKE_SYSTEM_PROCESSOR=riscv64")
+    said = " ".join(run("cmake", "-S", room_export.folder, "-B", tmp_path, *foreign, code=1).split())
+    assert "but this build is for riscv64" in said
 
 
 @pytest.mark.parametrize(

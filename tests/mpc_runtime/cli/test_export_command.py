@@ -1,0 +1,50 @@
+import json
+import math
+
+import pytest
+from export_helpers import require, run
+
+from mpc_runtime import Schedule
+from mpc_runtime.cli import main
+from mpc_runtime.cli.export_check import deviation
+
+
+def test_the_settings_become_the_defaults_and_an_edited_file_is_kept(tmp_path, capsys):
+    command = ["export", "double_tank", "--out", str(tmp_path), "--name", "tank", "--start-iterations", "40"]
+    assert main([*command, "--method", "isto", "--iterations", "7"]) == 0
+    assert "include/tank_mpc.h" in capsys.readouterr().out
+    defaults = tmp_path / "model/defaults.c"
+    assert "MPC_ISTO" in defaults.read_text()
+    assert ".iterations = 7," in defaults.read_text()
+    assert "GNU LESSER GENERAL PUBLIC LICENSE" in (tmp_path / "NOTICES.md").read_text()
+    defaults.write_text("mine")
+    assert main(command) == 2
+    assert "model/defaults.c" in capsys.readouterr().err
+    assert defaults.read_text() == "mine"
+
+
+def test_one_command_closes_the_loop_on_aarch64(tmp_path, capsys):
+    require("cmake", "libzmq3-dev", "gcc-aarch64-linux-gnu", "qemu-user")
+    few = ["--iterations", "4", "--start-iterations", "40"]
+    assert (
+        main(["export", "double_tank", "--out", str(tmp_path), "--target=aarch64", "--check", "--json", *few])
+        == 0
+    )
+    check = json.loads(capsys.readouterr().out)["check"]
+    assert check["deviation"] <= 1e-6
+    assert check["cost"] == pytest.approx(check["python_cost"], rel=1e-6)
+    assert "AArch64" in run("readelf", "-h", tmp_path / "build/double_tank_node")
+
+
+@pytest.mark.parametrize(
+    ("modes", "instants", "inputs", "expected"),
+    [
+        ("ab", [0, 1, 4], [[2], [8]], 0),
+        ("ab", [0, 2, 4], [[2], [8]], 0.25),
+        ("ab", [0, 1, 4], [[3], [8]], 0.125),
+        ("ba", [0, 1, 4], [[2], [8]], math.inf),
+    ],
+)
+def test_the_check_sees_each_kind_of_difference(modes, instants, inputs, expected):
+    reference = Schedule(["a", "b"], [0, 1, 4], [[2], [8]])
+    assert deviation(Schedule(list(modes), instants, inputs), reference, horizon=4) == expected
