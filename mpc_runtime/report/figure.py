@@ -7,6 +7,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator
 
 from ..loop.run import Run
 from .panels import MISSED, Chart, Lane, arrange, run_names
@@ -29,11 +30,12 @@ def _draw(runs: Sequence[Run]) -> Figure:
     panels = arrange(runs)
     charts, lanes = [*panels.states, *panels.inputs], [each for each in panels.modes if each.plan is None]
     modes = list(dict.fromkeys(lane.label for lane in lanes))
-    heights = [*[1.0] * len(charts), 0.1 + 0.2 * len(modes), 0.8]
+    heights = [*[1.0] * len(charts), 0.1 + 0.2 * len(modes), 1.0]
     figure = Figure(figsize=(9, 0.9 + sum(heights)), layout="constrained")
     *chart_axes, mode_axis, step_axis = figure.subplots(len(heights), sharex=True, height_ratios=heights)
     step_axis.set_yscale("log")
-    step_axis.yaxis.set_major_formatter("{x:g}")
+    step_axis.yaxis.set_major_formatter("{x:,.10g}")
+    step_axis.yaxis.set_major_locator(LogLocator(numticks=4))
     step_axis.minorticks_off()
     for axis, chart in zip([*chart_axes, step_axis], [*charts, panels.steps], strict=True):
         _chart(axis, chart)
