@@ -43,10 +43,10 @@ class Sizes:
 
     @property
     def solver_sizes(self) -> list[int]:
-        most = self.stages + 2 * self.mesh + 2
-        sizes = [max(2, self.mesh * 5 // 8)]
+        most = self.stages + 3 * self.mesh // 2 + 2
+        sizes = [max(2, self.mesh)]
         while sizes[-1] < most:
-            sizes.append(min(most, max(sizes[-1] + 1, round(1.2 * sizes[-1]))))
+            sizes.append(min(most, max(sizes[-1] + 1, round(1.25 * sizes[-1]))))
         return sizes
 
     @property

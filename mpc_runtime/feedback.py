@@ -7,8 +7,10 @@ from typing import TypeAlias
 
 import numpy as np
 
+from . import _checks as check
 from ._checks import Array
 from .cycle import Command, Sample, Status
+from .errors import InputError
 from .problem import Problem
 from .rules import History
 from .schedule import Schedule
@@ -42,12 +44,23 @@ class Feedback:
         good = bool(np.isfinite(sample.state).all())
         wish, inputs = problem.safe, list(problem.resting_inputs(problem.safe))
         if good:
-            wish, given = self._law(sample.state, problem.parameters_at(start), history.mode)
-            inputs = list(given)
+            wish, inputs = self._ask(sample.state, start, history.mode)
         schedule = self._nearest_legal(history, start, wish, inputs)
         self._last = history, schedule
         status = Status.CONVERGED if good else Status.BAD_SAMPLE
         return Command(sample.sequence, schedule, status, step_seconds=time.perf_counter() - began)
+
+    def _ask(self, state: Array, time: float, mode: str | None) -> tuple[str, list[float]]:
+        try:
+            wish, inputs = self._law(state, self.problem.parameters_at(time), mode)
+        except Exception as error:
+            raise InputError(
+                f"The conventional controller failed at time {time:g} with {error!r}. "
+                "It takes (state, parameters, mode) and returns (mode, inputs)."
+            ) from error
+        return wish, check.vector(
+            "The conventional controller's list of inputs", inputs, len(self.problem.inputs)
+        ).tolist()
 
     def _history(self, sample: Sample, start: float) -> History:
         if self._last is None:

@@ -38,13 +38,15 @@ void mpc_implicit_release(mpc_integrator *integrator) {
 static double scale(int i) { return i < MPC_STATES ? mpc_model.state_scale[i] : mpc_model.cost_scale; }
 
 /* Returns NULL if acados failed. */
-static const sim_out *run(mpc_integrator *integrator, const mpc_point *from, double length, bool differentiate) {
+static const sim_out *run(mpc_integrator *integrator, const mpc_point *from, double length,
+                          bool differentiate) {
     int mixture = from->mode == MPC_MIXTURE;
     sim_solver_capsule *capsule = integrator->implicit[mixture];
     sim_in *in = capsule->acados_sim_in;
     double parameters[PARAMETERS] = {from->mode, integrator->start + from->time, length};
     memcpy(parameters + 3, integrator->data[MPC_PARAMETERS ? from->cell : 0], MPC_CELL_DATA * sizeof(double));
-    (mixture ? stiff_mixture_acados_sim_update_params : stiff_mode_acados_sim_update_params)(capsule, parameters, PARAMETERS);
+    (mixture ? stiff_mixture_acados_sim_update_params : stiff_mode_acados_sim_update_params)(
+        capsule, parameters, PARAMETERS);
     for (int i = 0; i < SIZE; i++) in->x[i] = i < MPC_STATES ? from->state[i] / scale(i) : 0;
     for (int j = 0; j < mpc_controls(from->mode); j++) in->u[j] = from->control[j];
     if (!mixture) in->u[MPC_INPUTS] = 1;
@@ -54,7 +56,8 @@ static const sim_out *run(mpc_integrator *integrator, const mpc_point *from, dou
     guess[SIZE - 1] = 1;
     sim_solver_set(capsule->acados_sim_solver, "xdot", guess);
     sim_opts_set(capsule->acados_sim_config, capsule->acados_sim_opts, "sens_forw", &differentiate);
-    return sim_solve(capsule->acados_sim_solver, in, capsule->acados_sim_out) ? NULL : capsule->acados_sim_out;
+    return sim_solve(capsule->acados_sim_solver, in, capsule->acados_sim_out) ? NULL
+                                                                              : capsule->acados_sim_out;
 }
 
 void mpc_implicit_advance(mpc_integrator *integrator, const mpc_point *from, double length, double *next,
@@ -64,14 +67,16 @@ void mpc_implicit_advance(mpc_integrator *integrator, const mpc_point *from, dou
         if (next) next[i] = out ? out->xn[i] * scale(i) : NAN;
         for (int j = 0; derivative && j < MPC_STATES + mpc_controls(from->mode); j++) {
             int column = j < MPC_STATES ? j : j + SIZE - MPC_STATES;
-            derivative[i][j] = out ? out->S_forw[column * SIZE + i] * scale(i) / (j < MPC_STATES ? scale(j) : 1) : NAN;
+            derivative[i][j] =
+                out ? out->S_forw[column * SIZE + i] * scale(i) / (j < MPC_STATES ? scale(j) : 1) : NAN;
         }
     }
 }
 
 void mpc_implicit_rates(mpc_integrator *integrator, const mpc_point *from, double length, double *at_end,
                         double *at_start) {
-    length = MPC_MAX(length, 1e-2 * mpc_model.step); /* a stage of no length is about to grow past its transient */
+    length =
+        MPC_MAX(length, 1e-2 * mpc_model.step); /* a stage of no length is about to grow past its transient */
     const sim_out *out = run(integrator, from, length, true);
     for (int i = 0; i < MPC_RATES; i++) {
         at_end[i] = out ? out->S_forw[(SIZE + MPC_INPUTS) * SIZE + i] * scale(i) / length : NAN;

@@ -11,13 +11,6 @@
 #include "blasfeo_d_aux.h"
 #include "subproblem.h"
 
-#ifndef FIRST_BARRIER
-#define FIRST_BARRIER 0.1
-#endif
-#ifndef TOLERANCE
-#define TOLERANCE 1e-8
-#endif
-
 /* A node's one acados parameter carries this. */
 typedef struct {
     const mpc_qp_node *node;
@@ -38,7 +31,7 @@ typedef struct {
     int nodes;
 } acados_solver;
 
-#define PARTS(capsule) \
+#define PARTS(capsule)                                                                                  \
     ((acados_solver){(capsule)->nlp_config, (capsule)->nlp_dims, (capsule)->nlp_in, (capsule)->nlp_out, \
                      (capsule)->nlp_solver, (capsule)->nlp_solver_plan->N})
 
@@ -69,21 +62,23 @@ int mpc_node_cost(void **in, void **out, void *parameters) {
 }
 
 /* acados prints when a QP fails. The core judges every step by simulation, so it can take any. */
-static int solve_quietly(void *config, ocp_qp_xcond_solver_dims *dims, ocp_qp_in *in, ocp_qp_out *out, void *options,
-                         void *memory, void *work) {
-    return ocp_qp_xcond_solver(config, dims, in, out, options, memory, work) == ACADOS_SUCCESS ? ACADOS_SUCCESS
-                                                                                              : ACADOS_MAXITER;
+static int solve_quietly(void *config, ocp_qp_xcond_solver_dims *dims, ocp_qp_in *in, ocp_qp_out *out,
+                         void *options, void *memory, void *work) {
+    return ocp_qp_xcond_solver(config, dims, in, out, options, memory, work) == ACADOS_SUCCESS
+               ? ACADOS_SUCCESS
+               : ACADOS_MAXITER;
 }
 
 static void tune(ocp_nlp_config *config, void *options) {
-    double first_barrier = FIRST_BARRIER, tolerance = TOLERANCE;
+    /* HPIPM starts best near the size of the multipliers, and a limit's slack has a high price. */
+    double first_barrier = MPC_LIMITS + MPC_TERMINAL_LIMITS > 0 ? 10 : 0.01;
     config->qp_solver->evaluate = solve_quietly;
     ocp_nlp_solver_opts_set(config, options, "qp_mu0", &first_barrier);
-    ocp_nlp_solver_opts_set(config, options, "qp_tol_comp", &tolerance);
 }
 
 /* The parameters of node k of a solver with that many nodes. */
-static double *link_to(node_parameters *parameters, mpc_subproblem *subproblem, mpc_solver_kind kind, int k, int nodes) {
+static double *link_to(node_parameters *parameters, mpc_subproblem *subproblem, mpc_solver_kind kind, int k,
+                       int nodes) {
     mpc_shape shape = mpc_shapes[kind];
     parameters->link = k < nodes ? (node_link){&subproblem->node[k], shape.controls, shape.states}
                                  : (node_link){&subproblem->terminal, 0, shape.states};
@@ -91,21 +86,26 @@ static double *link_to(node_parameters *parameters, mpc_subproblem *subproblem, 
 }
 
 /* Each generated solver has its own type and functions, which differ only in name. */
-#define CREATE(name, kind, place, nodes) \
-    do { \
-        name##_solver_capsule *capsule = (place) = name##_acados_create_capsule(); \
-        if (!capsule || name##_acados_create_with_discretization(capsule, nodes, unit_steps)) return 0; \
-        tune(capsule->nlp_config, capsule->nlp_opts); \
-        for (int k = 0; k <= (nodes); k++) \
+#define CREATE(name, kind, place, nodes)                                                                  \
+    do {                                                                                                  \
+        name##_solver_capsule *capsule = (place) = name##_acados_create_capsule();                        \
+        if (!capsule || name##_acados_create_with_discretization(capsule, nodes, unit_steps)) return 0;   \
+        tune(capsule->nlp_config, capsule->nlp_opts);                                                     \
+        for (int k = 0; k <= (nodes); k++)                                                                \
             name##_acados_update_params(capsule, k, link_to(&parameters, subproblem, kind, k, nodes), 2); \
     } while (0)
 
-#define RELEASE(name, capsule) \
-    do { \
-        if (!(capsule)) break; \
-        name##_acados_free(capsule); \
+#define RELEASE(name, capsule)               \
+    do {                                     \
+        if (!(capsule)) break;               \
+        name##_acados_free(capsule);         \
         name##_acados_free_capsule(capsule); \
     } while (0)
+
+/* The homotopy runs seldom, so it does with fewer sizes, and saves their memory. */
+static int has_homotopy(int size) {
+    return size == MPC_SOLVER_SIZES - 1 || (size % 2 == 0 && solver_sizes[size] <= 16 + MPC_MESH);
+}
 
 int mpc_solvers_create(mpc_solvers *solvers, mpc_subproblem *subproblem) {
     node_parameters parameters;
@@ -113,7 +113,7 @@ int mpc_solvers_create(mpc_solvers *solvers, mpc_subproblem *subproblem) {
     for (int k = 0; k < MPC_QP_NODES; k++) unit_steps[k] = 1;
     for (int i = 0; i < MPC_SOLVER_SIZES; i++) {
         CREATE(switching, MPC_SWITCHING, solvers->switching[i], solver_sizes[i]);
-        CREATE(homotopy, MPC_HOMOTOPY, solvers->homotopy[i], solver_sizes[i]);
+        if (has_homotopy(i)) CREATE(homotopy, MPC_HOMOTOPY, solvers->homotopy[i], solver_sizes[i]);
     }
     CREATE(relaxed, MPC_RELAXED, solvers->relaxed, MPC_INTERVALS);
     return 1;
@@ -132,6 +132,7 @@ static acados_solver choose(const mpc_solvers *solvers, const mpc_subproblem *su
     int size = 0;
     while (size < MPC_SOLVER_SIZES - 1 && solver_sizes[size] < subproblem->count) size++;
     if (subproblem->kind == MPC_SWITCHING) return PARTS((switching_solver_capsule *)solvers->switching[size]);
+    while (!has_homotopy(size)) size++;
     if (subproblem->kind == MPC_HOMOTOPY) return PARTS((homotopy_solver_capsule *)solvers->homotopy[size]);
     return PARTS((relaxed_solver_capsule *)solvers->relaxed);
 }
@@ -169,8 +170,10 @@ static void set_node(const acados_solver *s, int k, mpc_qp_node *node, mpc_shape
 static int read_node(const acados_solver *s, int k, mpc_qp_node *node, mpc_shape shape) {
     int boxes = shape.controls + (k == 0 ? shape.states : 0), rows = shape.hard_rows + shape.soft_rows;
     double sum = 0;
-    for (int i = 0; i < shape.controls + shape.states; i++) sum += node->step[i] = BLASFEO_DVECEL(&s->out->ux[k], i);
-    for (int r = 0; r < rows; r++) sum += node->row[r].price = BLASFEO_DVECEL(&s->out->lam[k], 2 * boxes + rows + r);
+    for (int i = 0; i < shape.controls + shape.states; i++)
+        sum += node->step[i] = BLASFEO_DVECEL(&s->out->ux[k], i);
+    for (int r = 0; r < rows; r++)
+        sum += node->row[r].price = BLASFEO_DVECEL(&s->out->lam[k], 2 * boxes + rows + r);
     return isfinite(sum);
 }
 
@@ -194,9 +197,6 @@ int mpc_solvers_solve(mpc_solvers *solvers, mpc_subproblem *subproblem) {
     int finite = ocp_nlp_solve(s.solver, s.in, s.out) == ACADOS_SUCCESS;
     for (int k = 0; k < subproblem->count; k++) finite &= read_node(&s, k, &subproblem->node[k], shape);
     finite &= read_node(&s, s.nodes, &subproblem->terminal, end_shape);
-#ifdef MPC_TRACE
-    { int it, st; ocp_nlp_get(s.config, s.solver, "qp_iter", &it); double tq, tc; ocp_nlp_get(s.config, s.solver, "time_qp_solver_call", &tq);ocp_nlp_get(s.config, s.solver, "time_tot", &tc); MPC_TRACE("    qp kind %d N %d it %d %.0fus of %.0f\n", subproblem->kind, s.nodes, it, tq*1e6, tc*1e6); }
-#endif
     if (!finite) ocp_nlp_solver_reset_qp_memory(s.solver, s.in, s.out);
     return finite;
 }

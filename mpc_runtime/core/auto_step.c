@@ -18,7 +18,8 @@ int mpc_search_seed(mpc_workspace *work, mpc_search *search, int seed) {
     double theta = seed == 0 ? 0.5 : widening[seed] * search->least_theta;
     mpc_solve_begin(&search->trial);
     search->trial_origin = MPC_FROM_ROUNDING;
-    search->trying = mpc_relax_round(work, relaxation, seed == 0 ? MPC_ROUND_CIA : MPC_ROUND_SCARP, theta, 0, &search->trial.plan);
+    search->trying = mpc_relax_round(work, relaxation, seed == 0 ? MPC_ROUND_CIA : MPC_ROUND_SCARP, theta, 0,
+                                     &search->trial.plan);
     if (seed == 0) search->least_theta = fmax(relaxation->theta, 0.5);
     relaxation->theta = NAN;
     relaxation->widened = 0;
@@ -69,7 +70,8 @@ static int set_out(mpc_workspace *work, mpc_search *search) {
     search->trying = 0;
     int known = fabs(search->rating.score - rating.score) < START_PROMISE * rating.size;
     if (isfinite(search->rating.score) && !known) settle(work, search, STEP_PROMISE);
-    if (search->rating.score < rating.score) return search->rating.score < rating.score - START_PROMISE * rating.size;
+    if (search->rating.score < rating.score)
+        return search->rating.score < rating.score - START_PROMISE * rating.size;
     mpc_search_adopt(search, &search->champion, rating, origin);
     search->trying = 0;
     return 0;
@@ -108,11 +110,13 @@ static void explore(mpc_workspace *work, mpc_search *search) {
     if (search->trying) set_out(work, search);
     for (int seed = 0; seed < MPC_SEEDS; seed++) {
         allow(work, whole, 0.36 + 0.36 * (seed + 1) / MPC_SEEDS);
-        if (mpc_meter_take(&work->meter, MPC_WORK_ROUNDING) && mpc_search_seed(work, search, seed)) set_out(work, search);
+        if (mpc_meter_take(&work->meter, MPC_WORK_ROUNDING) && mpc_search_seed(work, search, seed))
+            set_out(work, search);
     }
     allow(work, whole, 0.9);
     settle(work, search, -INFINITY);
-    for (unsigned number = 0, idle = 0; work->frame.open_loop && idle < KICKS && !work->meter.spent; number++, idle++)
+    for (unsigned number = 0, idle = 0; work->frame.open_loop && idle < KICKS && !work->meter.spent;
+         number++, idle++)
         if (kick(work, search, number)) {
             settle(work, search, -INFINITY);
             idle = 0;

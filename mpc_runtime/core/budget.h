@@ -4,7 +4,14 @@
 
 #include "mpc.h"
 
-typedef enum { MPC_WORK_SWITCHING, MPC_WORK_RELAXED, MPC_WORK_ROUNDING, MPC_WORK_WEIGHING, MPC_WORK_SCREENING, MPC_WORK_KINDS } mpc_work_kind;
+typedef enum {
+    MPC_WORK_SWITCHING,
+    MPC_WORK_RELAXED,
+    MPC_WORK_ROUNDING,
+    MPC_WORK_WEIGHING,
+    MPC_WORK_SCREENING,
+    MPC_WORK_KINDS
+} mpc_work_kind;
 
 typedef struct {
     double (*clock)(void *);
@@ -12,8 +19,9 @@ typedef struct {
     mpc_budget budget;
     double started, last_check;
     int used, spent;
-    int running;                      /* the kind of the iteration since the last check, or MPC_NONE */
-    double longest[MPC_WORK_KINDS];   /* seconds of a recent iteration, with what follows it */
+    int running;                    /* the kind of the iteration since the last check, or MPC_NONE */
+    double longest[MPC_WORK_KINDS]; /* seconds of a recent iteration, with what follows it */
+    double usual[MPC_WORK_KINDS];   /* the same, without interruptions */
 } mpc_meter;
 
 /* Seconds on the system's monotonic clock. The one function that a port has to replace. */

@@ -9,7 +9,8 @@
 #define LOOK_AHEAD 3 /* decisions, or the longest dwell if that is more */
 
 /* Returns the cost, and moves `state` on. */
-static double hold(mpc_integrator *integrator, const mpc_node *node, double start, double end, double *state) {
+static double hold(mpc_integrator *integrator, const mpc_node *node, double start, double end,
+                   double *state) {
     double cost = 0, next[MPC_RATES], excess[MPC_SOME(MPC_LIMITS)];
     int steps = (int)ceil((end - start) / mpc_model.step - 1e-9);
     for (int i = 0; i < steps; i++) {
@@ -22,7 +23,8 @@ static double hold(mpc_integrator *integrator, const mpc_node *node, double star
         at.time += length;
         if (MPC_LIMITS) mpc_call(integrator, mpc_model.physics[at.mode].limits, &at, NULL, excess, NULL);
         for (int j = 0; j < MPC_LIMITS; j++)
-            cost += MPC_LIMIT_WEIGHT * mpc_model.cost_scale * MPC_MAX(excess[j], 0) * length / mpc_model.horizon;
+            cost +=
+                MPC_LIMIT_WEIGHT * mpc_model.cost_scale * MPC_MAX(excess[j], 0) * length / mpc_model.horizon;
     }
     return cost;
 }

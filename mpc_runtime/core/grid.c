@@ -49,7 +49,8 @@ void mpc_grid_place(mpc_integrator *integrator, double start, double length) {
             const mpc_forecast *forecast = &integrator->forecast[p];
             double rise = 0;
             if (forecast->linear)
-                rise = value_at(forecast, row_at(forecast, to), to) - value_at(forecast, row_at(forecast, from), from);
+                rise = value_at(forecast, row_at(forecast, to), to) -
+                       value_at(forecast, row_at(forecast, from), from);
             data[p] = mean(forecast, from, to);
             data[MPC_PARAMETERS + p] = to > from ? rise / (to - from) : 0;
         }

@@ -7,8 +7,9 @@
 size_t mpc_size(void) { return sizeof(mpc_controller) + mpc_relax_memory(); }
 
 static int are_valid(const mpc_settings *settings) {
-    return (unsigned)settings->method <= MPC_SUR && settings->step.iterations >= 0 && settings->step.seconds >= 0 &&
-           settings->start_iterations >= 0 && settings->theta > 0 && isfinite(settings->theta);
+    return (unsigned)settings->method <= MPC_SUR && settings->step.iterations >= 0 &&
+           settings->step.seconds >= 0 && settings->start_iterations >= 0 && settings->theta > 0 &&
+           isfinite(settings->theta);
 }
 
 mpc_error mpc_init(void *memory, size_t size, const mpc_settings *settings, mpc_controller **controller) {
@@ -69,5 +70,6 @@ mpc_error mpc_set_parameter(mpc_controller *controller, int parameter, double va
     if (!controller) return MPC_ERROR_NULL;
     if (parameter < 0 || parameter >= MPC_PARAMETERS || !isfinite(value)) return MPC_ERROR_ARGUMENT;
     controller->constants[parameter] = value;
-    return mpc_set_forecast(controller, parameter, &(mpc_forecast){1, &time_zero, &controller->constants[parameter], 0});
+    return mpc_set_forecast(controller, parameter,
+                            &(mpc_forecast){1, &time_zero, &controller->constants[parameter], 0});
 }

@@ -35,7 +35,8 @@ void mpc_advance(mpc_integrator *integrator, const mpc_point *from, double lengt
     mpc_point at = *from;
     for (int stage = 0; stage < 4; stage++) {
         if (stage > 0) {
-            for (int i = 0; i < MPC_STATES; i++) state[i] = from->state[i] + stage_time[stage] * length * rate[i];
+            for (int i = 0; i < MPC_STATES; i++)
+                state[i] = from->state[i] + stage_time[stage] * length * rate[i];
             at.state = state;
             at.time = from->time + stage_time[stage] * length;
         }
@@ -47,8 +48,8 @@ void mpc_advance(mpc_integrator *integrator, const mpc_point *from, double lengt
 #endif
 }
 
-static inline void differentiate(mpc_integrator *integrator, const mpc_point *from, double length, int columns,
-                                 double derivative[MPC_RATES][MPC_ARGUMENTS]) {
+static inline void differentiate(mpc_integrator *integrator, const mpc_point *from, double length,
+                                 int columns, double derivative[MPC_RATES][MPC_ARGUMENTS]) {
     double state[MPC_STATES], rate[MPC_RATES], jacobian[MPC_RATES * (MPC_ARGUMENTS + 1)];
     double slopes[2][MPC_RATES][MPC_ARGUMENTS];
     mpc_point at = *from;

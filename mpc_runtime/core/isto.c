@@ -22,7 +22,8 @@ void mpc_master_plan(const mpc_frame *frame, mpc_plan *plan) {
         mpc_plan_append(plan, history->mode, owed, NULL);
     }
     for (int j = 0; j < mpc_model.master_stages; j++)
-        mpc_plan_append(plan, mpc_model.master_mode[j], mpc_model.master_share[j] * (frame->length - owed), NULL);
+        mpc_plan_append(plan, mpc_model.master_mode[j], mpc_model.master_share[j] * (frame->length - owed),
+                        NULL);
     mpc_plan_mesh(plan);
 }
 
@@ -58,7 +59,8 @@ static int remove_vanished(mpc_workspace *work, mpc_plan *plan) {
 
 static int serves_dwell(const mpc_stages *stages, double epsilon) {
     for (int j = 0; j < stages->count; j++)
-        if (stages->stage[j].length <= epsilon || stages->stage[j].dwell - stages->stage[j].length >= epsilon) return 0;
+        if (stages->stage[j].length <= epsilon || stages->stage[j].dwell - stages->stage[j].length >= epsilon)
+            return 0;
     return 1;
 }
 
@@ -73,7 +75,8 @@ int mpc_make_legal(mpc_workspace *work, mpc_plan *plan) {
 
 mpc_outcome mpc_isto_run(mpc_workspace *work, mpc_solve *solve) {
     while (solve->gamma > 0) {
-        mpc_outcome outcome = mpc_solve_run(work, solve, (mpc_goal){ROUND_TOLERANCE, ROUND_ITERATIONS, INFINITY});
+        mpc_outcome outcome =
+            mpc_solve_run(work, solve, (mpc_goal){ROUND_TOLERANCE, ROUND_ITERATIONS, INFINITY});
         if (outcome == MPC_PAUSED || outcome == MPC_UNDEFINED) return outcome;
         solve->iterations = 0;
         mpc_stages_read(&work->frame, &solve->plan, &work->stages);
@@ -94,7 +97,8 @@ mpc_outcome mpc_refine(mpc_workspace *work, mpc_solve *solve, mpc_goal goal) {
         mpc_outcome outcome = mpc_solve_run(work, solve, goal);
         if (outcome == MPC_UNDEFINED) return outcome;
         mpc_plan_copy(&work->candidate, &solve->plan);
-        if (!remove_vanished(work, &work->candidate) || !mpc_is_legal(&work->frame, &work->candidate)) return outcome;
+        if (!remove_vanished(work, &work->candidate) || !mpc_is_legal(&work->frame, &work->candidate))
+            return outcome;
         mpc_plan_copy(&solve->plan, &work->candidate);
         if (outcome != MPC_SOLVED) return outcome;
     }

@@ -18,7 +18,8 @@ static void follow_order(const mpc_order *order, double start, double end, mpc_h
             mpc_history_switch(history, order->modes[k], MPC_MAX(order->instants[k], start));
 }
 
-static void follow_orders(const mpc_order *old, const mpc_order *new, double start, double end, mpc_history *history) {
+static void follow_orders(const mpc_order *old, const mpc_order *new, double start, double end,
+                          mpc_history *history) {
     follow_order(old, start, new ? MPC_MIN(new->instants[0], end) : end, history);
     if (new) follow_order(new, start, end, history);
 }
@@ -30,7 +31,8 @@ static void believe_mode(const mpc_sample *sample, int first_sample, mpc_history
         return;
     }
     /* Of a plant that has run without us, any mode may have been the last one on. */
-    for (int m = 0; first_sample && sample->since > 0 && m < MPC_MODES; m++) history->usage[m].last_off = sample->since;
+    for (int m = 0; first_sample && sample->since > 0 && m < MPC_MODES; m++)
+        history->usage[m].last_off = sample->since;
     if (first_sample)
         history->mode = sample->mode;
     else
@@ -51,7 +53,8 @@ void mpc_ledger_update(mpc_ledger *ledger, const mpc_sample *sample) {
         for (int m = 0; m < MPC_MODES; m++) history->usage[m] = sample->usage[m];
     } else if (sample->mode == MPC_AS_COMMANDED) {
         *history = expected;
-    } else if (sample->mode == expected.mode && fabs(sample->since - expected.since) <= mpc_slack(sample->since, 0)) {
+    } else if (sample->mode == expected.mode &&
+               fabs(sample->since - expected.since) <= mpc_slack(sample->since, 0)) {
         *history = expected;
         history->since = sample->since;
     } else {
@@ -63,10 +66,12 @@ void mpc_ledger_update(mpc_ledger *ledger, const mpc_sample *sample) {
     ledger->time = sample->time;
 }
 
-int mpc_ledger_ahead(const mpc_ledger *ledger, double start, double end, mpc_plan *plan, mpc_history *history) {
+int mpc_ledger_ahead(const mpc_ledger *ledger, double start, double end, mpc_plan *plan,
+                     mpc_history *history) {
     const mpc_order *order = &ledger->orders[ledger->in_force];
     int count = order->plan.count;
-    if (count == 0 || is_before(start, order->instants[0]) || is_before(order->instants[count], end)) return 0;
+    if (count == 0 || is_before(start, order->instants[0]) || is_before(order->instants[count], end))
+        return 0;
     mpc_plan_clear(plan);
     for (int k = 0; k < count; k++) {
         double length = MPC_MIN(order->instants[k + 1], end) - MPC_MAX(order->instants[k], start);
@@ -76,7 +81,8 @@ int mpc_ledger_ahead(const mpc_ledger *ledger, double start, double end, mpc_pla
     return 1;
 }
 
-const mpc_order *mpc_ledger_issue(mpc_ledger *ledger, int64_t sequence, const mpc_frame *frame, const mpc_plan *plan) {
+const mpc_order *mpc_ledger_issue(mpc_ledger *ledger, int64_t sequence, const mpc_frame *frame,
+                                  const mpc_plan *plan) {
     mpc_order *order = &ledger->orders[!ledger->in_force];
     int mode = frame->history.mode;
     double elapsed = 0, since = frame->history.since;
@@ -89,10 +95,12 @@ const mpc_order *mpc_ledger_issue(mpc_ledger *ledger, int64_t sequence, const mp
         if (node->mode != mode) since = order->instants[k];
         order->modes[k] = mode = node->mode;
         elapsed += node->length;
-        double end = frame->start + (k == plan->count - 1 && elapsed > (1 - 1e-9) * frame->length ? frame->length : elapsed);
+        double end = frame->start +
+                     (k == plan->count - 1 && elapsed > (1 - 1e-9) * frame->length ? frame->length : elapsed);
         /* A switch that is due with the next command must not come a last bit before it, or it could
          * no longer be called off. */
-        if (k < plan->count - 1 && fabs(elapsed - mpc_model.period) <= MPC_SLIVER * frame->length + mpc_slack(end, 0))
+        if (k < plan->count - 1 &&
+            fabs(elapsed - mpc_model.period) <= MPC_SLIVER * frame->length + mpc_slack(end, 0))
             end = frame->start + mpc_model.period + mpc_slack(end, 0) / 2;
         end = MPC_MAX(end, order->instants[k]);
         /* So that dwell holds in the floating-point difference too. */

@@ -26,9 +26,11 @@ void mpc_ledger_reset(mpc_ledger *ledger);
 void mpc_ledger_update(mpc_ledger *ledger, const mpc_sample *sample);
 
 /* What the command in force does between two times. Returns 0 if it does not cover them. */
-int mpc_ledger_ahead(const mpc_ledger *ledger, double start, double end, mpc_plan *plan, mpc_history *history);
+int mpc_ledger_ahead(const mpc_ledger *ledger, double start, double end, mpc_plan *plan,
+                     mpc_history *history);
 
 /* Records a plan as the answer, in model time and the plant's own inputs. */
-const mpc_order *mpc_ledger_issue(mpc_ledger *ledger, int64_t sequence, const mpc_frame *frame, const mpc_plan *plan);
+const mpc_order *mpc_ledger_issue(mpc_ledger *ledger, int64_t sequence, const mpc_frame *frame,
+                                  const mpc_plan *plan);
 
 #endif

@@ -17,7 +17,8 @@ static inline void map_row(const mapping *map, const double *row, double weight,
     for (int i = 0; i < MPC_STATES; i++) slope[controls + i] += weight * row[i] * mpc_model.state_scale[i];
 }
 
-static void map_hessian(const mapping *map, const mpc_expansion *expansion, double weight, mpc_qp_node *node) {
+static void map_hessian(const mapping *map, const mpc_expansion *expansion, double weight,
+                        mpc_qp_node *node) {
     double half[MPC_COLUMNS][MPC_QP_VARIABLES], column[MPC_COLUMNS];
     for (int i = 0; i < MPC_COLUMNS; i++) map_row(map, expansion->hessian[i], weight, half[i]);
     for (int j = 0; j < map->shape.controls + map->shape.states; j++) {
@@ -29,7 +30,8 @@ static void map_hessian(const mapping *map, const mpc_expansion *expansion, doub
 static void set_limit_rows(const mapping *map, const mpc_expansion *expansion, const mpc_node *source,
                            mpc_weights weights, double start, mpc_qp_node *node) {
     mpc_row *row = &node->row[map->shape.hard_rows + map->shape.soft_rows - MPC_LIMIT_ROWS];
-    double linear = weights.violation / weights.cost_unit * mpc_urgency(start) * source->length / mpc_model.horizon;
+    double linear =
+        weights.violation / weights.cost_unit * mpc_urgency(start) * source->length / mpc_model.horizon;
     for (int r = 0; r < expansion->watches; r++) {
         const mpc_watch *watch = &expansion->watch[r];
         map_row(map, expansion->row[MPC_RATES + r], 1, row[r].slope);
@@ -78,7 +80,8 @@ static void set_terminal(mpc_workspace *work, const mpc_plan *plan, mpc_weights 
     }
 }
 
-static void set_node_times(const mpc_stages *stages, int j, int k, double length, mapping *map, mpc_qp_node *node) {
+static void set_node_times(const mpc_stages *stages, int j, int k, double length, mapping *map,
+                           mpc_qp_node *node) {
     const mpc_stage *stage = &stages->stage[j];
     double share = stage->length > 0 ? length / stage->length : 1.0 / stage->nodes;
     double *next_start = node->next[MPC_AT_NODE_START - MPC_SWITCHING_CONTROLS];
@@ -94,7 +97,9 @@ void mpc_linearize(mpc_workspace *work, const mpc_solve *solve, mpc_weights weig
     mpc_subproblem *subproblem = &work->subproblem;
     mpc_expansion expansion;
     double costate[MPC_STATES];
-    subproblem->kind = plan->node[0].mode == MPC_MIXTURE ? MPC_RELAXED : solve->gamma > 0 ? MPC_HOMOTOPY : MPC_SWITCHING;
+    subproblem->kind = plan->node[0].mode == MPC_MIXTURE ? MPC_RELAXED
+                       : solve->gamma > 0                ? MPC_HOMOTOPY
+                                                         : MPC_SWITCHING;
     subproblem->shape = mpc_shapes[subproblem->kind];
     subproblem->count = plan->count;
     mapping map = {.shape = subproblem->shape, .model_controls = mpc_controls(plan->node[0].mode)};
@@ -109,11 +114,14 @@ void mpc_linearize(mpc_workspace *work, const mpc_solve *solve, mpc_weights weig
         if (subproblem->kind != MPC_RELAXED) {
             if (k < work->stages.stage[j].first) j--;
             set_node_times(&work->stages, j, k, source->length, &map, node);
-            double violating = MPC_LIMITS ? weights.violation * work->path->node_violation[k] / mpc_model.horizon : 0;
+            double violating =
+                MPC_LIMITS ? weights.violation * work->path->node_violation[k] / mpc_model.horizon : 0;
             expansion.row[MPC_STATES][MPC_END] += violating * mpc_urgency(start);
-            expansion.row[MPC_STATES][MPC_START] += violating * (mpc_urgency_slope(start) * source->length - mpc_urgency(start));
+            expansion.row[MPC_STATES][MPC_START] +=
+                violating * (mpc_urgency_slope(start) * source->length - mpc_urgency(start));
         }
-        for (int i = 0; i < MPC_STATES; i++) map_row(&map, expansion.row[i], 1 / mpc_model.state_scale[i], node->next[i]);
+        for (int i = 0; i < MPC_STATES; i++)
+            map_row(&map, expansion.row[i], 1 / mpc_model.state_scale[i], node->next[i]);
         map_row(&map, expansion.row[MPC_STATES], 1 / weights.cost_unit, node->gradient);
         map_hessian(&map, &expansion, 1 / weights.cost_unit, node);
         set_limit_rows(&map, &expansion, source, weights, start, node);

@@ -9,7 +9,8 @@
 #define MPC_MAX(a, b) ((a) > (b) ? (a) : (b))
 #define MPC_MIN(a, b) ((a) < (b) ? (a) : (b))
 
-/* The relaxation is one more mode. Its controls are the inputs, then the weights of all modes but the first. */
+/* The relaxation is one more mode. Its controls are the inputs, then the weights of all modes but the first.
+ */
 #define MPC_MIXTURE MPC_MODES
 #define MPC_CONTROLS (MPC_INPUTS + MPC_MODES - 1)
 #define MPC_CELL_DATA (2 * MPC_PARAMETERS + 1) /* values, slopes, and the time of those values */
@@ -20,10 +21,10 @@ typedef int (*mpc_function)(const double **in, double **out, int *int_work, doub
 
 /* Each takes (state, controls, time, cell data). Derivatives are by (state, controls, time). */
 typedef struct {
-    mpc_function rate;           /* -> (dynamics, running cost) */
-    mpc_function jacobian;       /* -> the same, and its derivative */
-    mpc_function hessian;        /* and a costate -> the Hamiltonian's, by (state, controls) */
-    mpc_function limits;         /* -> each hard limit's excess over its typical size */
+    mpc_function rate;     /* -> (dynamics, running cost) */
+    mpc_function jacobian; /* -> the same, and its derivative */
+    mpc_function hessian;  /* and a costate -> the Hamiltonian's, by (state, controls) */
+    mpc_function limits;   /* -> each hard limit's excess over its typical size */
     mpc_function limit_jacobian;
 } mpc_physics;
 

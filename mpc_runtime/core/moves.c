@@ -21,7 +21,8 @@ static double gain_until(const mpc_moves *moves, int mode, double time) {
         int middle = (low + high) / 2;
         *(moves->time[middle] <= time ? &low : &high) = middle;
     }
-    double span = moves->time[high] - moves->time[low], share = span > 0 ? (time - moves->time[low]) / span : 0;
+    double span = moves->time[high] - moves->time[low],
+           share = span > 0 ? (time - moves->time[low]) / span : 0;
     return moves->gain[low][mode] + share * (moves->gain[high][mode] - moves->gain[low][mode]);
 }
 
@@ -54,8 +55,9 @@ static int has_failed(const mpc_moves *moves, const mpc_move *move) {
     double near = 0.4 * (move->end - move->start);
     for (int i = 0; i < moves->failures; i++) {
         const mpc_move *old = &moves->failed[i];
-        if (old->first == move->first && old->second == move->second && fabs(old->start - move->start) < near &&
-            fabs(old->end - move->end) < near && move->promise <= old->promise + 2 * fabs(old->promise))
+        if (old->first == move->first && old->second == move->second &&
+            fabs(old->start - move->start) < near && fabs(old->end - move->end) < near &&
+            move->promise <= old->promise + 2 * fabs(old->promise))
             return 1;
     }
     return 0;
@@ -92,7 +94,8 @@ static void offer_insertions(chooser *c, int j, int mode) {
     if (j == 0)
         offer_one(c, 0, mode == c->frame->history.mode ? SHORTEST_INSERTION * horizon : length, mode);
     else if (stage[-1].mode != mode)
-        offer_one(c, stage->start - MPC_MIN(length, stage[-1].length) / 2, stage->start + MPC_MIN(length, stage->length) / 2, mode);
+        offer_one(c, stage->start - MPC_MIN(length, stage[-1].length) / 2,
+                  stage->start + MPC_MIN(length, stage->length) / 2, mode);
     if (j == c->stages->count - 1) offer_one(c, end - MPC_MIN(length, 0.9 * stage->length), end, mode);
 
     /* Inside the stage, which leaves two parts that each need their dwell. */
@@ -124,7 +127,8 @@ static void offer_all(chooser *c, int kinds) {
         const mpc_stage *stage = &c->stages->stage[j];
         double start = stage->start, end = start + stage->length;
         if (kinds & MPC_REMOVALS && count > 1)
-            offer(c, start, (start + end) / 2, end, stage[j > 0 ? -1 : 1].mode, stage[j < count - 1 ? 1 : -1].mode);
+            offer(c, start, (start + end) / 2, end, stage[j > 0 ? -1 : 1].mode,
+                  stage[j < count - 1 ? 1 : -1].mode);
         for (int mode = 0; mode < MPC_MODES; mode++) {
             if (mode == stage->mode) continue;
             if (kinds & MPC_INSERTIONS && count + 2 <= MPC_STAGES) offer_insertions(c, j, mode);
@@ -147,7 +151,8 @@ static int choose(mpc_workspace *work, const mpc_plan *plan, chooser c, int kind
 
 int mpc_moves_best(mpc_workspace *work, const mpc_plan *plan, const mpc_moves *moves, int kinds, double least,
                    mpc_move *best) {
-    return moves->points > 0 && choose(work, plan, (chooser){.moves = moves, .best.promise = least}, kinds, best);
+    return moves->points > 0 &&
+           choose(work, plan, (chooser){.moves = moves, .best.promise = least}, kinds, best);
 }
 
 int mpc_moves_any(mpc_workspace *work, const mpc_plan *plan, unsigned seed, mpc_move *move) {

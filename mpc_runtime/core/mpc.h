@@ -12,9 +12,9 @@
 /* Misuse. The call changed nothing. */
 typedef enum {
     MPC_OK,
-    MPC_ERROR_NULL,     /* a pointer that is needed is NULL */
-    MPC_ERROR_MEMORY,   /* the block is too small or misaligned, or acados could not start */
-    MPC_ERROR_ARGUMENT  /* a number is out of range */
+    MPC_ERROR_NULL,    /* a pointer that is needed is NULL */
+    MPC_ERROR_MEMORY,  /* the block is too small or misaligned, or acados could not start */
+    MPC_ERROR_ARGUMENT /* a number is out of range */
 } mpc_error;
 
 /* How a step ended. The command is finite and legal in every case. */
@@ -48,12 +48,12 @@ typedef struct {
 
 typedef struct {
     mpc_method method;
-    mpc_budget step;        /* for mpc_step */
-    int start_iterations;   /* for mpc_prepare */
-    double theta;           /* SCARP's bound on the deviation, in intervals */
-    int cut_last;           /* the horizon may cut the last run short of its dwell */
-    int open_loop;          /* nothing follows the horizon, so an uncut last run pays its off cost;
-                               `step.seconds` then limits mpc_prepare too */
+    mpc_budget step;         /* for mpc_step */
+    int start_iterations;    /* for mpc_prepare */
+    double theta;            /* SCARP's bound on the deviation, in intervals */
+    int cut_last;            /* the horizon may cut the last run short of its dwell */
+    int open_loop;           /* nothing follows the horizon, so an uncut last run pays its off cost;
+                                `step.seconds` then limits mpc_prepare too */
     double (*clock)(void *); /* seconds; NULL for the system's monotonic clock */
     void *clock_context;
 } mpc_settings;

@@ -30,7 +30,8 @@ static void measure_limits(mpc_integrator *integrator, const mpc_node *node, int
     mpc_excess *excess = path->excess[k];
     for (int point = first; point <= last; point++) {
         mpc_point at = mpc_path_point(path, node, point);
-        const double *now = value[point % 3], *before = value[(point + 2) % 3], *older = value[(point + 1) % 3];
+        const double *now = value[point % 3], *before = value[(point + 2) % 3],
+                     *older = value[(point + 1) % 3];
         mpc_call(integrator, mpc_model.physics[node->mode].limits, &at, NULL, value[point % 3], NULL);
         for (int i = 0; i < MPC_LIMITS; i++) {
             excess[i].end = now[i];
@@ -38,7 +39,8 @@ static void measure_limits(mpc_integrator *integrator, const mpc_node *node, int
                 excess[i].peak = now[i];
                 excess[i].peak_point = point;
             }
-            double top = point < first + 2 ? -INFINITY : summit(&path->time[point - 2], older[i], before[i], now[i]);
+            double top =
+                point < first + 2 ? -INFINITY : summit(&path->time[point - 2], older[i], before[i], now[i]);
             if (top > excess[i].peak) {
                 excess[i].peak = top;
                 excess[i].peak_point = point - 1;
@@ -69,7 +71,8 @@ int mpc_simulate(mpc_integrator *integrator, const double *state, const mpc_plan
         for (;; point++) {
             int arrived = time >= end && point > path->first[k];
             double edge = (cell + 1) * step - integrator->phase;
-            if (!arrived && edge <= time + near && cell < MPC_CELLS - 1) edge = (++cell + 1) * step - integrator->phase;
+            if (!arrived && edge <= time + near && cell < MPC_CELLS - 1)
+                edge = (++cell + 1) * step - integrator->phase;
             path->time[point] = time;
             path->cell[point] = cell;
             memcpy(path->state[point], next, sizeof path->state[point]);

@@ -16,7 +16,8 @@ int mpc_plan_equals(const mpc_plan *plan, const mpc_plan *other) {
     if (plan->count != other->count) return 0;
     for (int k = 0; k < plan->count; k++) {
         const mpc_node *a = &plan->node[k], *b = &other->node[k];
-        if (a->mode != b->mode || a->length != b->length || memcmp(a->control, b->control, sizeof a->control)) return 0;
+        if (a->mode != b->mode || a->length != b->length || memcmp(a->control, b->control, sizeof a->control))
+            return 0;
     }
     return 1;
 }
@@ -72,7 +73,8 @@ static int split(mpc_plan *plan, int k, double first_length) {
 void mpc_plan_shift(mpc_plan *plan, double time, double slack) {
     double sliver = MPC_SLIVER * mpc_model.horizon + slack;
     int gone = 0;
-    while (gone < plan->count - 1 && plan->node[gone].length <= time + sliver) time -= plan->node[gone++].length;
+    while (gone < plan->count - 1 && plan->node[gone].length <= time + sliver)
+        time -= plan->node[gone++].length;
     drop(plan, 0, gone);
     if (plan->count == 0) return;
     plan->node[0].length -= time;
@@ -127,7 +129,8 @@ void mpc_plan_mean(const mpc_plan *plan, mpc_cursor *cursor, double start, doubl
         double node_end = cursor->node == plan->count - 1 ? INFINITY : cursor->start + node->length;
         if (node_end > time) {
             double stop = MPC_MIN(node_end, end);
-            for (int i = 0; i < MPC_CONTROLS; i++) control[i] += node->control[i] * (stop - time) / (end - start);
+            for (int i = 0; i < MPC_CONTROLS; i++)
+                control[i] += node->control[i] * (stop - time) / (end - start);
             time = stop;
         }
         if (node_end < end) {

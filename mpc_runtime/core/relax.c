@@ -31,7 +31,8 @@ static void carry_deviation(mpc_relaxation *relaxation, const double *time_on, d
     mpc_all_weights(control, weights);
     for (int m = 0; m < MPC_MODES; m++)
         sum += relaxation->deviation[m] += weights[m] * elapsed - (time_on[m] - relaxation->time_on[m]);
-    for (int m = 0; m < MPC_MODES; m++) largest = fmax(largest, fabs(relaxation->deviation[m] -= sum / MPC_MODES));
+    for (int m = 0; m < MPC_MODES; m++)
+        largest = fmax(largest, fabs(relaxation->deviation[m] -= sum / MPC_MODES));
     /* The state's feedback makes up for old debts too, so they must not wind up. */
     for (int m = 0; m < MPC_MODES; m++) relaxation->deviation[m] *= bound / largest;
 }
@@ -63,13 +64,15 @@ static void imitate(const mpc_plan *model, mpc_plan *plan) {
     double end = model->node[0].length;
     for (int k = 0, source = 0; k < plan->count; k++) {
         mpc_node *node = &plan->node[k];
-        while (source < model->count - 1 && end < (k + 0.5) * node->length) end += model->node[++source].length;
+        while (source < model->count - 1 && end < (k + 0.5) * node->length)
+            end += model->node[++source].length;
         memcpy(node->control, model->node[source].control, sizeof node->control);
         for (int m = 1; m < MPC_MODES; m++) node->control[MPC_INPUTS + m - 1] = m == model->node[source].mode;
     }
 }
 
-mpc_outcome mpc_relax_run(mpc_workspace *work, mpc_relaxation *relaxation, const mpc_plan *fallback, mpc_goal goal) {
+mpc_outcome mpc_relax_run(mpc_workspace *work, mpc_relaxation *relaxation, const mpc_plan *fallback,
+                          mpc_goal goal) {
     mpc_solve *solve = &relaxation->solve;
     mpc_outcome outcome = mpc_solve_run(work, solve, goal);
     if (outcome == MPC_UNDEFINED) {

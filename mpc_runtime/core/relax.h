@@ -31,9 +31,11 @@ void mpc_relax_reset(mpc_relaxation *relaxation);
 void mpc_relax_shift(mpc_relaxation *relaxation, const mpc_frame *frame, double theta);
 
 /* `fallback` is the first guess if the model is undefined along the relaxation's own. */
-mpc_outcome mpc_relax_run(mpc_workspace *work, mpc_relaxation *relaxation, const mpc_plan *fallback, mpc_goal goal);
+mpc_outcome mpc_relax_run(mpc_workspace *work, mpc_relaxation *relaxation, const mpc_plan *fallback,
+                          mpc_goal goal);
 
-/* If `plan` costs less than the relaxation, that stopped at a poor local optimum: solves it again from there. */
+/* If `plan` costs less than the relaxation, that stopped at a poor local optimum: solves it again from there.
+ */
 void mpc_relax_below(mpc_workspace *work, mpc_relaxation *relaxation, const mpc_plan *plan, mpc_goal goal);
 
 /* `remember` carries the past deviation in. Returns 0 if no legal plan came of it. */

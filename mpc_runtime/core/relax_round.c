@@ -45,7 +45,8 @@ static void sample_weights(mpc_relaxation *relaxation, const mpc_frame *frame) {
             const mpc_mode_rules *rules = &mpc_model.rules[m];
             relaxation->allowed[k][m] = 1;
             for (int w = 0; w < rules->windows; w++)
-                if (rules->blocked[2 * w] < start + (1 - 1e-9) * INTERVAL && rules->blocked[2 * w + 1] > start + 1e-9 * INTERVAL)
+                if (rules->blocked[2 * w] < start + (1 - 1e-9) * INTERVAL &&
+                    rules->blocked[2 * w + 1] > start + 1e-9 * INTERVAL)
                     relaxation->allowed[k][m] = 0;
         }
     }
@@ -56,8 +57,11 @@ static void read_path(const mpc_relaxation *relaxation, mpc_plan *plan) {
     mpc_node like = {0};
     mpc_plan_clear(plan);
     for (int k = 0, end; k < MPC_ROUND_INTERVALS; k = end) {
-        for (end = k + 1; !MPC_MESH && end < MPC_ROUND_INTERVALS && relaxation->path[end] == relaxation->path[k];) end++;
-        if (MPC_INPUTS) mpc_plan_mean(&relaxation->solve.plan, &cursor, k * INTERVAL, end * INTERVAL, like.control);
+        for (end = k + 1;
+             !MPC_MESH && end < MPC_ROUND_INTERVALS && relaxation->path[end] == relaxation->path[k];)
+            end++;
+        if (MPC_INPUTS)
+            mpc_plan_mean(&relaxation->solve.plan, &cursor, k * INTERVAL, end * INTERVAL, like.control);
         mpc_plan_append(plan, relaxation->path[k], (end - k) * INTERVAL, &like);
     }
     mpc_plan_mesh(plan);
@@ -68,12 +72,14 @@ int mpc_relax_round(mpc_workspace *work, mpc_relaxation *relaxation, mpc_round_m
     const mpc_frame *frame = &work->frame;
     const mpc_history *history = &frame->history;
     mpc_round_mode modes[MPC_MODES];
-    for (int m = 0; m < MPC_MODES; m++) modes[m] = mode_rules(frame, m, remember ? relaxation->deviation[m] : 0);
+    for (int m = 0; m < MPC_MODES; m++)
+        modes[m] = mode_rules(frame, m, remember ? relaxation->deviation[m] : 0);
     sample_weights(relaxation, frame);
     /* Among roundings of equal cost, the one with the fewest switches. */
     double switch_cost[MPC_MODES][MPC_MODES];
     for (int a = 0; a < MPC_MODES; a++)
-        for (int b = 0; b < MPC_MODES; b++) switch_cost[a][b] = mpc_model.switch_cost[a][b] + (a != b) * 1e-6 * mpc_model.cost_scale;
+        for (int b = 0; b < MPC_MODES; b++)
+            switch_cost[a][b] = mpc_model.switch_cost[a][b] + (a != b) * 1e-6 * mpc_model.cost_scale;
     mpc_round_problem problem = {
         .method = method,
         .intervals = MPC_ROUND_INTERVALS,
@@ -96,7 +102,8 @@ int mpc_relax_round(mpc_workspace *work, mpc_relaxation *relaxation, mpc_round_m
         problem.max_left = at_most(history->since + rules->max_dwell - frame->start);
     }
     mpc_round_result result;
-    mpc_round_status status = mpc_round(&problem, relaxation->memory, mpc_relax_memory(), relaxation->path, &result);
+    mpc_round_status status =
+        mpc_round(&problem, relaxation->memory, mpc_relax_memory(), relaxation->path, &result);
     if (status == MPC_ROUND_OK || status == MPC_ROUND_UNPROVEN) {
         relaxation->theta = method == MPC_ROUND_SCARP ? result.theta : result.deviation;
         relaxation->widened = result.widened;
@@ -105,7 +112,8 @@ int mpc_relax_round(mpc_workspace *work, mpc_relaxation *relaxation, mpc_round_m
         for (int k = 0; k < MPC_ROUND_INTERVALS; k++) {
             relaxation->path[k] = 0;
             for (int m = 1; m < MPC_MODES; m++)
-                if (relaxation->weights[k][m] > relaxation->weights[k][relaxation->path[k]]) relaxation->path[k] = m;
+                if (relaxation->weights[k][m] > relaxation->weights[k][relaxation->path[k]])
+                    relaxation->path[k] = m;
         }
     }
     read_path(relaxation, plan);

@@ -3,8 +3,10 @@
 
 #include "rules.h"
 
-static int may_enter(const mpc_frame *frame, const mpc_history *history, int mode, double time, double shortest) {
-    if (mode == MPC_NONE || mode == history->mode || mpc_earliest_switch(history, mode, time) > time) return 0;
+static int may_enter(const mpc_frame *frame, const mpc_history *history, int mode, double time,
+                     double shortest) {
+    if (mode == MPC_NONE || mode == history->mode || mpc_earliest_switch(history, mode, time) > time)
+        return 0;
     double end = frame->start + frame->length, dwell = mpc_model.rules[mode].min_dwell;
     if (!frame->cut_last && end - time < dwell - mpc_slack(end, dwell)) return 0;
     mpc_history next = *history;
@@ -57,7 +59,8 @@ int mpc_follow(const mpc_frame *frame, const mpc_plan *wish, mpc_plan *plan) {
                 double passing = MPC_MAX(mpc_model.rules[mode].min_dwell, MPC_EPSILON * mpc_model.horizon);
                 length = MPC_MIN(mode == node->mode ? left : passing, mpc_latest_switch(&history) - time);
                 length = MPC_MIN(length, left);
-                if (!mpc_can_go_on(&history, time + length, frame->foresight)) length = MPC_MIN(length, passing);
+                if (!mpc_can_go_on(&history, time + length, frame->foresight))
+                    length = MPC_MIN(length, passing);
             }
             mpc_node *last = &plan->node[plan->count > 0 ? plan->count - 1 : 0];
             if (plan->count > 0 && last->mode == history.mode && (piece > 0 || !MPC_MESH))

@@ -26,30 +26,26 @@ typedef struct {
     double value[];
 } mpc_round_label;
 
-typedef enum {
-    MPC_ROUND_LEAST_COST,
-    MPC_ROUND_LEAST_DEVIATION,
-    MPC_ROUND_ANY_LEGAL
-} mpc_round_goal;
+typedef enum { MPC_ROUND_LEAST_COST, MPC_ROUND_LEAST_DEVIATION, MPC_ROUND_ANY_LEGAL } mpc_round_goal;
 
 typedef struct {
     const mpc_round_problem *problem;
-    int values;                       /* the length of a label's `value` */
-    int switches_at;                  /* a place in it, or 0 for none, as are the next two */
+    int values;      /* the length of a label's `value` */
+    int switches_at; /* a place in it, or 0 for none, as are the next two */
     int starts_at;
     int rest_at;
-    size_t stride;                    /* bytes in a label */
-    int endless;                      /* no run has a deadline */
-    double longest;                   /* interval */
-    double slack;                     /* on a bound for the deviation */
-    double typical_cost;              /* of a switch, or 0 if every path is free */
-    double *edge;                     /* [intervals + 1] */
-    double *target;                   /* [intervals + 1][modes]: the weights' integral */
-    int *blocked;                     /* [intervals + 1][modes]: intervals not allowed so far */
-    int *first;                       /* [intervals + 2]: each layer's first label */
-    int *cursor;                      /* [2][modes] */
-    int *spare_path;                  /* [intervals] */
-    char *heap, *heap_end;            /* the rest of the memory */
+    size_t stride;         /* bytes in a label */
+    int endless;           /* no run has a deadline */
+    double longest;        /* interval */
+    double slack;          /* on a bound for the deviation */
+    double typical_cost;   /* of a switch, or 0 if every path is free */
+    double *edge;          /* [intervals + 1] */
+    double *target;        /* [intervals + 1][modes]: the weights' integral */
+    int *blocked;          /* [intervals + 1][modes]: intervals not allowed so far */
+    int *first;            /* [intervals + 2]: each layer's first label */
+    int *cursor;           /* [2][modes] */
+    int *spare_path;       /* [intervals] */
+    char *heap, *heap_end; /* the rest of the memory */
 } mpc_round_work;
 
 /* One pass over the intervals. */

@@ -15,14 +15,14 @@
 typedef struct {
     const mpc_round_work *work;
     mpc_round_pass *pass;
-    double cells;    /* for each unit of time on: 1, or 0 where time on does not tell labels apart */
-    int base;        /* the number of the lowest label in the heap */
-    int count;       /* labels in the layer being built */
-    char *layer;     /* its first label */
-    char *limit;     /* the end of its room */
+    double cells; /* for each unit of time on: 1, or 0 where time on does not tell labels apart */
+    int base;     /* the number of the lowest label in the heap */
+    int count;    /* labels in the layer being built */
+    char *layer;  /* its first label */
+    char *limit;  /* the end of its room */
     int *buckets;
-    int shift;       /* from a hash to its bucket */
-    int related;     /* labels with the same times on are linked as siblings */
+    int shift;   /* from a hash to its bucket */
+    int related; /* labels with the same times on are linked as siblings */
     int inexact;
 } search;
 
@@ -138,8 +138,10 @@ static inline int offer(search *s, int number, int mode, int from, int to) {
     new->parent = number;
     const int64_t added = cell(s, new->value[mode]) - cell(s, label->value[mode]);
     new->hash = label->hash + scatter(mode) * (uint32_t)added;
-    if (to == s->work->problem->intervals) finish(s, new);
-    else insert(s, new);
+    if (to == s->work->problem->intervals)
+        finish(s, new);
+    else
+        insert(s, new);
     return 1;
 }
 
@@ -162,8 +164,9 @@ static int follow_switches(search *s, int mode, int from, int to, int stays) {
         int chosen = -1;
         for (int number = eldest, step = 1; step; number += step) {
             const mpc_round_label *label = label_at(s, number);
-            const double price =
-                label->mode != mode ? mpc_round_price(work, label, mode, from) : stays ? 0 : INFINITY;
+            const double price = label->mode != mode ? mpc_round_price(work, label, mode, from)
+                                 : stays             ? 0
+                                                     : INFINITY;
             step = label->sibling;
             if (!(price < INFINITY)) continue;
             const int order = chosen < 0 ? -1 : compare(s, label, label->cost + price, best, best_cost);
@@ -296,8 +299,10 @@ mpc_round_status mpc_round_search(const mpc_round_work *work, mpc_round_pass *pa
         int needed = to;
         for (int mode = 0; mode < p->modes; mode++)
             if (work->cursor[mode] < needed) needed = work->cursor[mode];
-        if (s.count) release(&s, oldest = needed, newest = to);
-        else if (needed > newest) break;
+        if (s.count)
+            release(&s, oldest = needed, newest = to);
+        else if (needed > newest)
+            break;
     }
     if (newest < p->intervals) {
         if (s.inexact) return MPC_ROUND_NOT_FOUND;

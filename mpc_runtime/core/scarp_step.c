@@ -16,7 +16,8 @@
  * So SCARP keeps the shifted plan if that costs less to run and no more to switch. */
 static int is_dominated(const mpc_workspace *work, const mpc_search *search, mpc_rating rounded) {
     if (search->settings->method != MPC_SCARP || search->origin == MPC_FROM_FALLBACK) return 0;
-    double saved = mpc_switching_cost(&work->frame, &search->trial.plan) - mpc_switching_cost(&work->frame, &search->best.plan);
+    double saved = mpc_switching_cost(&work->frame, &search->trial.plan) -
+                   mpc_switching_cost(&work->frame, &search->best.plan);
     return saved >= 0 && search->rating.score + saved < rounded.score;
 }
 
@@ -27,9 +28,12 @@ static void round_relaxation(mpc_workspace *work, mpc_search *search) {
     double theta = settings->theta;
     if (!mpc_meter_take(&work->meter, MPC_WORK_ROUNDING)) return;
     if (!mpc_relax_round(work, &search->relaxation, method, theta, 1, plan)) return;
-    while (NEEDS_REFINING && plan->count > MPC_SOLVER_NODES && theta < MPC_ROUND_INTERVALS && method == MPC_ROUND_SCARP) {
+    while (NEEDS_REFINING && plan->count > MPC_SOLVER_NODES && theta < MPC_ROUND_INTERVALS &&
+           method == MPC_ROUND_SCARP) {
         if (!mpc_meter_take(&work->meter, MPC_WORK_ROUNDING)) return;
-        if (!mpc_relax_round(work, &search->relaxation, method, theta = 2 * search->relaxation.theta, 1, plan)) return;
+        if (!mpc_relax_round(work, &search->relaxation, method, theta = 2 * search->relaxation.theta, 1,
+                             plan))
+            return;
         search->relaxation.widened = 1;
     }
     if (NEEDS_REFINING) {
@@ -40,7 +44,8 @@ static void round_relaxation(mpc_workspace *work, mpc_search *search) {
         return;
     }
     mpc_rating rating = mpc_assess(work, plan);
-    if (isfinite(rating.score) && !is_dominated(work, search, rating)) mpc_search_adopt(search, plan, rating, MPC_FROM_ROUNDING);
+    if (isfinite(rating.score) && !is_dominated(work, search, rating))
+        mpc_search_adopt(search, plan, rating, MPC_FROM_ROUNDING);
 }
 
 void mpc_scarp_step(mpc_workspace *work, mpc_search *search, int thorough) {

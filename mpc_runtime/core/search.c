@@ -5,15 +5,16 @@
 #define TRIAL_ITERATIONS 25
 #define SEARCH_PAUSE 0.029 /* of the horizon; not a round number, so that no period ties with it */
 #define SCREENED 24
-#define LEAST_GAIN 2e-6   /* of the cost; less is not worth another sequence */
-#define MOVE_MEMORY 0.25  /* of the horizon */
+#define LEAST_GAIN 2e-6  /* of the cost; less is not worth another sequence */
+#define MOVE_MEMORY 0.25 /* of the horizon */
 
 int mpc_resting_plan(mpc_workspace *work, const mpc_frame *frame, int mode, mpc_plan *plan) {
     mpc_plan_clear(&work->candidate);
     mpc_plan_append(&work->candidate, mode, frame->length, NULL);
     int whole = mpc_follow(frame, &work->candidate, plan);
     for (int k = 0; k < plan->count; k++)
-        for (int i = 0; i < MPC_INPUTS; i++) plan->node[k].control[i] = mpc_model.resting_input[plan->node[k].mode][i];
+        for (int i = 0; i < MPC_INPUTS; i++)
+            plan->node[k].control[i] = mpc_model.resting_input[plan->node[k].mode][i];
     return whole;
 }
 
@@ -96,7 +97,9 @@ int mpc_search_rate(mpc_workspace *work, mpc_search *search) {
         mpc_plan *plan = &work->candidate;
         mpc_plan_clear(plan);
         if (mode < MPC_MODES) mpc_plan_append(plan, mode, work->frame.length, NULL);
-        if (!(mode < MPC_MODES ? mpc_make_legal(work, plan) : mpc_greedy_plan(work, &search->best.plan.node[0], plan))) continue;
+        if (!(mode < MPC_MODES ? mpc_make_legal(work, plan)
+                               : mpc_greedy_plan(work, &search->best.plan.node[0], plan)))
+            continue;
         mpc_rating rating = mpc_assess(work, plan);
         if (rating.score < search->rating.score) mpc_search_adopt(search, plan, rating, MPC_FROM_SEARCH);
     }
@@ -104,7 +107,8 @@ int mpc_search_rate(mpc_workspace *work, mpc_search *search) {
 }
 
 int mpc_search_is_due(const mpc_workspace *work, mpc_search *search) {
-    int urgent = search->surprised || search->origin == MPC_FROM_FALLBACK || search->rating.violated_limit != MPC_NONE;
+    int urgent =
+        search->surprised || search->origin == MPC_FROM_FALLBACK || search->rating.violated_limit != MPC_NONE;
     if (!urgent && work->frame.start - search->last_search < SEARCH_PAUSE * work->frame.length) return 0;
     search->surprised = 0;
     search->last_search = work->frame.start;
@@ -118,7 +122,8 @@ void mpc_search_refine(mpc_workspace *work, mpc_search *search, int thorough) {
     mpc_solve_resume(best);
     search->failed = mpc_refine(work, best, goals[thorough]) == MPC_FAILED;
     mpc_rating rating = mpc_assess(work, &best->plan);
-    if (search->origin == MPC_FROM_SHIFT && rating.score != search->rating.score) search->origin = MPC_FROM_REFINEMENT;
+    if (search->origin == MPC_FROM_SHIFT && rating.score != search->rating.score)
+        search->origin = MPC_FROM_REFINEMENT;
     search->rating = rating;
     search->moves.points = 0;
 }
@@ -129,7 +134,8 @@ int mpc_search_finish_trial(mpc_workspace *work, mpc_search *search) {
     mpc_outcome outcome = trial->gamma > 0 ? mpc_isto_run(work, trial) : MPC_SOLVED;
     if (outcome == MPC_SOLVED) {
         double rival = search->rating.score - mpc_switching_cost(&work->frame, &trial->plan);
-        outcome = mpc_refine(work, trial, (mpc_goal){work->frame.open_loop ? 1e-6 : 1e-5, TRIAL_ITERATIONS, rival});
+        outcome =
+            mpc_refine(work, trial, (mpc_goal){work->frame.open_loop ? 1e-6 : 1e-5, TRIAL_ITERATIONS, rival});
     }
     search->trying = outcome == MPC_PAUSED;
     if (trial->gamma == 0 && mpc_is_legal(&work->frame, &trial->plan)) {
@@ -166,7 +172,8 @@ static int screen_moves(mpc_workspace *work, mpc_search *search, int kinds, doub
     for (; offered < SCREENED && moves->failures < MPC_REMEMBERED_MOVES; offered++) {
         if (!mpc_moves_best(work, &search->best.plan, moves, kinds, least, &move)) break;
         mpc_moves_remember(moves, move);
-        double score = make_trial(work, search, &move) ? mpc_assess(work, &search->trial.plan).score : INFINITY;
+        double score =
+            make_trial(work, search, &move) ? mpc_assess(work, &search->trial.plan).score : INFINITY;
         if (offered == 0 || score < best) {
             best = score;
             *chosen = move;
@@ -196,9 +203,6 @@ int mpc_search_descend(mpc_workspace *work, mpc_search *search, int kinds, doubl
         mpc_solve_begin(&search->trial);
         search->trial_origin = MPC_FROM_SEARCH;
         search->trying = make_trial(work, search, &move);
-#ifdef MPC_TRACE
-        MPC_TRACE("move %d %d [%.3f %.3f %.3f] promise %.2e legal %d best %.7f\n", move.first, move.second, move.start, move.middle, move.end, move.promise, search->trying, search->rating.score);
-#endif
     }
     return 0;
 }

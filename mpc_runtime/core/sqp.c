@@ -33,8 +33,7 @@ static double violation_score(const mpc_path *path) {
 
 mpc_rating mpc_assess(mpc_workspace *work, const mpc_plan *plan) {
     const mpc_path *path = work->path;
-    if (!mpc_trace(work, plan))
-        return (mpc_rating){INFINITY, NAN, mpc_model.cost_scale, MPC_NONE};
+    if (!mpc_trace(work, plan)) return (mpc_rating){INFINITY, NAN, mpc_model.cost_scale, MPC_NONE};
     double switching = plan->node[0].mode == MPC_MIXTURE ? 0 : mpc_switching_cost(&work->frame, plan);
     double violation = violation_score(path);
     return (mpc_rating){path->cost + switching + violation, path->cost + switching,
@@ -84,7 +83,8 @@ static mpc_weights weights_at(const mpc_solve *solve, const mpc_path *path) {
 }
 
 /* In units of weights.cost_unit. Needs the plan's stages in the workspace. */
-static double merit(const mpc_workspace *work, const mpc_solve *solve, const mpc_path *path, mpc_weights weights) {
+static double merit(const mpc_workspace *work, const mpc_solve *solve, const mpc_path *path,
+                    mpc_weights weights) {
     double sum = (path->cost + weights.violation * path->violation) / weights.cost_unit;
     for (int j = 0; solve->gamma > 0 && j < work->stages.count; j++) {
         const mpc_stage *stage = &work->stages.stage[j];
@@ -124,7 +124,8 @@ static int step_times(mpc_workspace *work, const mpc_solve *solve, double part) 
 }
 
 /* The merit after a part of the step, with the plan in work->candidate and its path in `path`. */
-static double try_step(mpc_workspace *work, const mpc_solve *solve, double part, mpc_weights weights, mpc_path *path) {
+static double try_step(mpc_workspace *work, const mpc_solve *solve, double part, mpc_weights weights,
+                       mpc_path *path) {
     const mpc_subproblem *subproblem = &work->subproblem;
     mpc_plan *candidate = &work->candidate;
     mpc_plan_copy(candidate, &solve->plan);
@@ -135,7 +136,8 @@ static double try_step(mpc_workspace *work, const mpc_solve *solve, double part,
 }
 
 /* Doubles the step for as long as that gains. */
-static double extend(mpc_workspace *work, const mpc_solve *solve, mpc_weights weights, double best, mpc_path *path) {
+static double extend(mpc_workspace *work, const mpc_solve *solve, mpc_weights weights, double best,
+                     mpc_path *path) {
     double part = 1;
     for (int tries = 0; tries < EXTENSIONS; tries++, part *= 2) {
         double further = try_step(work, solve, 2 * part, weights, path);
@@ -150,10 +152,12 @@ static void keep_prices(const mpc_subproblem *subproblem, double cost_unit, mpc_
         for (int i = 0; i < 2 * MPC_LIMITS; i++) plan->node[k].price[i] = 0;
         for (int r = 0; r < MPC_QP_ROWS; r++) {
             const mpc_row *row = &subproblem->node[k].row[r];
-            if (row->limit != MPC_NONE && row->price > 1e-5) plan->node[k].price[row->limit] = row->price * cost_unit;
+            if (row->limit != MPC_NONE && row->price > 1e-5)
+                plan->node[k].price[row->limit] = row->price * cost_unit;
         }
     }
-    for (int r = 0; r < MPC_TERMINAL_LIMITS; r++) plan->terminal_price[r] = subproblem->terminal.row[r].price * cost_unit;
+    for (int r = 0; r < MPC_TERMINAL_LIMITS; r++)
+        plan->terminal_price[r] = subproblem->terminal.row[r].price * cost_unit;
 }
 
 static void correct_row(mpc_row *row, const double *step, int size, double excess) {
@@ -170,10 +174,12 @@ static void correct_limits(mpc_subproblem *subproblem, const mpc_path *path) {
             int limit = node->row[r].limit;
             if (limit == MPC_NONE) continue;
             const mpc_excess *excess = &path->excess[k][limit / 2];
-            correct_row(&node->row[r], node->step, shape.controls + shape.states, limit % 2 ? excess->peak : excess->end);
+            correct_row(&node->row[r], node->step, shape.controls + shape.states,
+                        limit % 2 ? excess->peak : excess->end);
         }
     for (int r = 0; r < MPC_TERMINAL_LIMITS; r++)
-        correct_row(&subproblem->terminal.row[r], subproblem->terminal.step, shape.states, path->terminal_excess[r]);
+        correct_row(&subproblem->terminal.row[r], subproblem->terminal.step, shape.states,
+                    path->terminal_excess[r]);
 }
 
 typedef struct {
@@ -199,7 +205,8 @@ static progress iterate(mpc_workspace *work, mpc_solve *solve, mpc_work_kind kin
     int worthwhile = result.predicted > tolerance;
     if (worthwhile && before - after < 0.25 * result.predicted && isfinite(after) &&
         work->candidate.count == solve->plan.count &&
-        weights.violation * trial->violation / weights.cost_unit > 0.5 * (result.predicted - before + after)) {
+        weights.violation * trial->violation / weights.cost_unit >
+            0.5 * (result.predicted - before + after)) {
         result.paused = !mpc_meter_take(&work->meter, kind);
         if (!result.paused) {
             correct_limits(subproblem, trial);
@@ -211,7 +218,8 @@ static progress iterate(mpc_workspace *work, mpc_solve *solve, mpc_work_kind kin
         after = try_step(work, solve, part *= 0.3, weights, trial);
 
     /* Where the Hessian had to be damped to be convex, the step is too short, and simulation is cheap. */
-    if (worthwhile && part == 1 && before - after > 1.3 * result.predicted) after = extend(work, solve, weights, after, trial);
+    if (worthwhile && part == 1 && before - after > 1.3 * result.predicted)
+        after = extend(work, solve, weights, after, trial);
 
     result.achieved = before - after;
     result.accepted = after < before;
@@ -248,9 +256,6 @@ mpc_outcome mpc_solve_run(mpc_workspace *work, mpc_solve *solve, mpc_goal goal) 
         solve->iterations++;
         double damping = solve->damping;
         progress step = iterate(work, solve, kind, goal.tolerance);
-#ifdef MPC_TRACE
-        MPC_TRACE("  it %d kind %d n %d mu %.1e->%.1e g %.0e pen %.0e pred %.2e ach %.2e cost %.7f viol %.1e\n", solve->iterations, kind, solve->plan.count, damping, solve->damping, solve->gamma, solve->penalty, step.predicted, step.achieved, work->path->cost, work->path->worst);
-#endif
         if (step.paused) return MPC_PAUSED;
         if (isnan(step.predicted)) {
             solve->damping = MPC_MIN(MPC_MAX(100 * solve->damping, 1), MOST_DAMPING);
@@ -261,7 +266,8 @@ mpc_outcome mpc_solve_run(mpc_workspace *work, mpc_solve *solve, mpc_goal goal) 
         int newton = step.accepted && damping <= FIRST_DAMPING / 10 && solve->damping < damping * 1.01;
         double left = newton ? fabs(step.achieved - step.predicted) + 0.01 * step.predicted : step.predicted;
         /* A small step that fails has met the integration's own error. */
-        int stalled = (!step.accepted && damping >= 1e3) || (step.achieved < 0.05 * step.predicted && step.predicted < 10 * goal.tolerance);
+        int stalled = (!step.accepted && damping >= 1e3) ||
+                      (step.achieved < 0.05 * step.predicted && step.predicted < 10 * goal.tolerance);
         if (MPC_MIN(left, step.predicted) <= goal.tolerance || stalled) {
             if (work->path->worst <= MPC_LIMIT_AIM || 10 * solve->penalty > MOST_PENALTY) return MPC_SOLVED;
             /* If the last rise of the penalty changed little, the limits are out of this sequence's reach. */
@@ -270,7 +276,9 @@ mpc_outcome mpc_solve_run(mpc_workspace *work, mpc_solve *solve, mpc_goal goal) 
             solve->penalty *= 10;
             solve->damping = MPC_MIN(solve->damping, FIRST_DAMPING);
         }
-        if (hoped_score(solve, work->path, HOPE * MPC_MAX(step.predicted, step.achieved) * step.unit) > goal.rival) break;
+        if (hoped_score(solve, work->path, HOPE * MPC_MAX(step.predicted, step.achieved) * step.unit) >
+            goal.rival)
+            break;
     }
     return MPC_GIVEN_UP;
 }

@@ -12,7 +12,8 @@ static void set_bounds(const mpc_frame *frame, mpc_stages *stages, int j) {
     double served = stage->running ? frame->start - history->since : 0;
     stage->dwell = last && frame->cut_last ? 0 : MPC_MAX(rules->min_dwell - served, 0);
     stage->most = rules->max_dwell - served;
-    if (!stage->running) stage->dwell = MPC_MAX(stage->dwell, MPC_MIN(MPC_EPSILON * frame->length, stage->most));
+    if (!stage->running)
+        stage->dwell = MPC_MAX(stage->dwell, MPC_MIN(MPC_EPSILON * frame->length, stage->most));
     if (last) return;
 
     /* The next mode's time off is this stage alone, or ends with it after starting in the past. */
@@ -64,7 +65,8 @@ int mpc_stages_fit(mpc_stages *stages, double snap) {
     for (int j = 0; j < stages->count; j++) {
         mpc_stage *stage = &stages->stage[j];
         if (stage->dwell > stage->most + sliver) return 0;
-        double goal = stage->length < stage->dwell + snap ? stage->dwell : MPC_MIN(stage->length, stage->most);
+        double goal =
+            stage->length < stage->dwell + snap ? stage->dwell : MPC_MIN(stage->length, stage->most);
         double needed = goal - stage->length;
         for (int reach = 1; reach < stages->count && needed != 0; reach++) {
             double right = spare(stages, j + reach, needed / 2, snap);

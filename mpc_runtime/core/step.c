@@ -12,11 +12,13 @@ static mpc_error check_sample(const mpc_sample *sample) {
     if (!(fabs(sample->time) < 1e10 * mpc_model.horizon)) return MPC_ERROR_ARGUMENT;
     if (!(sample->delay >= 0 && sample->delay <= mpc_model.period * (1 + 1e-6))) return MPC_ERROR_ARGUMENT;
     if (sample->mode < MPC_AS_COMMANDED || sample->mode >= MPC_MODES) return MPC_ERROR_ARGUMENT;
-    if (sample->mode >= 0 && !(isfinite(sample->since) && sample->since <= sample->time + mpc_slack(sample->time, mpc_model.period)))
+    if (sample->mode >= 0 && !(isfinite(sample->since) &&
+                               sample->since <= sample->time + mpc_slack(sample->time, mpc_model.period)))
         return MPC_ERROR_ARGUMENT;
     for (int m = 0; sample->usage && m < MPC_MODES; m++) {
         const mpc_usage *usage = &sample->usage[m];
-        if (!(usage->last_off < INFINITY && usage->total_on >= 0 && usage->total_on < INFINITY)) return MPC_ERROR_ARGUMENT;
+        if (!(usage->last_off < INFINITY && usage->total_on >= 0 && usage->total_on < INFINITY))
+            return MPC_ERROR_ARGUMENT;
         if (usage->starts < 0 || usage->starts > MPC_ROUND_NO_LIMIT) return MPC_ERROR_ARGUMENT;
         if (sample->switches < 0 || sample->switches > MPC_ROUND_NO_LIMIT) return MPC_ERROR_ARGUMENT;
     }
@@ -43,7 +45,8 @@ static void predict(mpc_controller *self, const mpc_sample *sample) {
     memcpy(work->state, sample->state, sizeof work->state);
     if (sample->delay > 0) {
         mpc_plan *plan = &work->scratch;
-        if (!mpc_ledger_ahead(&self->ledger, sample->time, sample->time + sample->delay, plan, &frame->history)) {
+        if (!mpc_ledger_ahead(&self->ledger, sample->time, sample->time + sample->delay, plan,
+                              &frame->history)) {
             set_foresight(frame);
             /* A command that we do not know, as after our own restart, most likely keeps the mode. */
             int keeps = sample->in_force >= 0 && frame->history.mode != MPC_NONE;
@@ -70,7 +73,8 @@ static int expect(mpc_controller *self, double elapsed, double *state) {
     const mpc_plan *plan = &self->search.best.plan;
     mpc_plan_clear(&work->scratch);
     for (int k = 0; k < plan->count && (k == 0 || elapsed > 0); elapsed -= plan->node[k++].length)
-        mpc_plan_append(&work->scratch, plan->node[k].mode, MPC_MIN(plan->node[k].length, MPC_MAX(elapsed, 0)), &plan->node[k]);
+        mpc_plan_append(&work->scratch, plan->node[k].mode,
+                        MPC_MIN(plan->node[k].length, MPC_MAX(elapsed, 0)), &plan->node[k]);
     return simulate_to_end(work, work->state, &work->scratch, state);
 }
 
@@ -104,7 +108,8 @@ static void run_cycle(mpc_controller *self, const mpc_sample *sample, mpc_budget
     int foreseen = self->warm && expect(self, sample->time + sample->delay - last_start, expected);
     predict(self, sample);
     for (int i = 0; i < MPC_STATES; i++)
-        search->surprised |= !foreseen || !(fabs(work->state[i] - expected[i]) < SURPRISE * mpc_model.state_scale[i]);
+        search->surprised |=
+            !foreseen || !(fabs(work->state[i] - expected[i]) < SURPRISE * mpc_model.state_scale[i]);
 
     double elapsed = work->frame.start - last_start;
     if (self->warm && elapsed >= 0 && elapsed <= mpc_model.horizon * (1 + 1e-9))
@@ -119,7 +124,8 @@ static void run_cycle(mpc_controller *self, const mpc_sample *sample, mpc_budget
         self->warm = mpc_search_start(work, search, 0);
         status = self->warm ? MPC_SOLVER_FAILED : MPC_NO_LEGAL_PLAN;
     }
-    const mpc_order *order = mpc_ledger_issue(&self->ledger, sample->sequence, &work->frame, &search->best.plan);
+    const mpc_order *order =
+        mpc_ledger_issue(&self->ledger, sample->sequence, &work->frame, &search->best.plan);
     *command = (mpc_command){
         .segments = order->plan.count,
         .modes = order->modes,

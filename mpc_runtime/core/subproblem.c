@@ -51,7 +51,8 @@ static void pin_active_bounds(mpc_subproblem *subproblem, double weight) {
     }
     for (int r = 0; r < MPC_TERMINAL_LIMITS; r++) {
         const mpc_row *row = &subproblem->terminal.row[r];
-        if (fabs(row->upper) < 100 * AT_BOUND) add_square(&subproblem->terminal, row->slope, shape.states, weight);
+        if (fabs(row->upper) < 100 * AT_BOUND)
+            add_square(&subproblem->terminal, row->slope, shape.states, weight);
     }
 }
 
@@ -85,7 +86,8 @@ static inline int riccati(const mpc_subproblem *subproblem, double damping, int 
 
 /* With half the damping, so that the other half keeps the step away from a singular one. */
 static int is_convex(const mpc_subproblem *subproblem, double damping) {
-    if (subproblem->kind == MPC_RELAXED) return riccati(subproblem, damping / 2, MPC_RELAXED_CONTROLS, MPC_STATES);
+    if (subproblem->kind == MPC_RELAXED)
+        return riccati(subproblem, damping / 2, MPC_RELAXED_CONTROLS, MPC_STATES);
     return riccati(subproblem, damping / 2, MPC_SWITCHING_CONTROLS, MPC_SWITCHING_STATES);
 }
 
@@ -99,7 +101,8 @@ double mpc_convexify(mpc_subproblem *subproblem, double damping) {
     }
     for (int k = 0; k < subproblem->count; k++) {
         mpc_qp_node *node = &subproblem->node[k];
-        for (int c = 0; c < subproblem->shape.controls; c++) node->hessian[c][c] += damping * node->stiffness[c];
+        for (int c = 0; c < subproblem->shape.controls; c++)
+            node->hessian[c][c] += damping * node->stiffness[c];
     }
     return damping;
 }
@@ -128,6 +131,7 @@ double mpc_predicted_gain(const mpc_subproblem *subproblem) {
     mpc_shape shape = subproblem->shape;
     double gain = node_gain(&subproblem->terminal, shape.states, 0, MPC_TERMINAL_LIMITS);
     for (int k = 0; k < subproblem->count; k++)
-        gain += node_gain(&subproblem->node[k], shape.controls + shape.states, shape.hard_rows, shape.soft_rows);
+        gain +=
+            node_gain(&subproblem->node[k], shape.controls + shape.states, shape.hard_rows, shape.soft_rows);
     return gain;
 }

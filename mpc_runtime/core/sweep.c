@@ -24,7 +24,8 @@ void mpc_sweep_terminal(mpc_integrator *integrator, const mpc_plan *plan, const 
                       &expansion->hessian[0][0], &expansion->limit[0][0]);
     for (int i = 0; i < MPC_STATES; i++) {
         costate[i] = expansion->gradient[i];
-        for (int r = 0; r < MPC_TERMINAL_LIMITS; r++) costate[i] += plan->terminal_price[r] * expansion->limit[r][i];
+        for (int r = 0; r < MPC_TERMINAL_LIMITS; r++)
+            costate[i] += plan->terminal_price[r] * expansion->limit[r][i];
     }
 }
 
@@ -58,7 +59,8 @@ static void start_watches(const sweeper *s, int point, int moves, const double *
         const mpc_watch *watch = &s->expansion->watch[r];
         if (watch->point != point) continue;
         mpc_point at = mpc_path_point(s->path, s->node, point);
-        if (!evaluated++) mpc_call(s->integrator, mpc_model.physics[at.mode].limit_jacobian, &at, NULL, jacobian, NULL);
+        if (!evaluated++)
+            mpc_call(s->integrator, mpc_model.physics[at.mode].limit_jacobian, &at, NULL, jacobian, NULL);
         const double *slope = &jacobian[watch->limit / 2 * (s->columns + 1)];
         double *row = s->expansion->row[MPC_RATES + r];
         memcpy(row, slope, (size_t)s->columns * sizeof(double));
@@ -72,7 +74,8 @@ static inline void read_costate(const sweeper *s, double *costate) {
     for (int j = 0; j < MPC_STATES; j++) {
         double sum = e->row[MPC_STATES][j];
         for (int i = 0; i < MPC_STATES; i++) sum += s->end_costate[i] * e->row[i][j];
-        for (int r = 0; MPC_LIMITS && r < e->watches; r++) sum += s->node->price[e->watch[r].limit] * e->row[MPC_RATES + r][j];
+        for (int r = 0; MPC_LIMITS && r < e->watches; r++)
+            sum += s->node->price[e->watch[r].limit] * e->row[MPC_RATES + r][j];
         costate[j] = sum;
     }
 }
@@ -103,7 +106,8 @@ static inline void cross_step(mpc_expansion *e, double step[MPC_RATES][MPC_ARGUM
 }
 
 /* The Hamiltonian's derivative by (state, controls, time). Returns its part along the dynamics. */
-static double hamiltonian_slope(const double *rate, const double *jacobian, const double *costate, double *slope) {
+static double hamiltonian_slope(const double *rate, const double *jacobian, const double *costate,
+                                double *slope) {
     enum { WIDTH = MPC_STATES + MPC_INPUTS + 1 };
     double along = 0;
     for (int j = 0; j < WIDTH; j++) {
@@ -129,7 +133,8 @@ static void read_rates(const sweeper *s, int point, int column, double *rate, do
 }
 
 static void move_end(const sweeper *s, int last) {
-    double rate[MPC_RATES], jacobian[MPC_RATES * (MPC_ARGUMENTS + 1)], slope[MPC_ARGUMENTS + 1], costate[MPC_STATES];
+    double rate[MPC_RATES], jacobian[MPC_RATES * (MPC_ARGUMENTS + 1)], slope[MPC_ARGUMENTS + 1],
+        costate[MPC_STATES];
     mpc_expansion *e = s->expansion;
     read_rates(s, last, MPC_END, rate, jacobian);
     for (int i = 0; i < MPC_RATES; i++) e->row[i][MPC_END] = rate[i];
@@ -187,12 +192,14 @@ static inline void sweep_steps(const sweeper *s, int first, int last, int column
         }
         read_costate(s, costate);
         mpc_call(s->integrator, mpc_model.physics[at.mode].hessian, &at, costate, curvature, NULL);
-        double after = time[MPC_MIN(point + 1, last)] - at.time, before = at.time - time[MPC_MAX(point - 1, first)];
+        double after = time[MPC_MIN(point + 1, last)] - at.time,
+               before = at.time - time[MPC_MAX(point - 1, first)];
         double weight = (before + after) / 2;
         if (!MPC_IMPLICIT && at.mode != MPC_MIXTURE && fabs(after - before) > 1e-3 * mpc_model.step)
             correct_trapezoid(s, &at, curvature, (after * after - before * before) / 12);
         for (int i = 0; i < columns; i++)
-            for (int j = 0; j < columns; j++) s->expansion->hessian[i][j] += weight * curvature[i * columns + j];
+            for (int j = 0; j < columns; j++)
+                s->expansion->hessian[i][j] += weight * curvature[i * columns + j];
         if (at.mode != MPC_MIXTURE && point == first + MPC_IMPLICIT) move_start(s, point, costate);
     }
 }
@@ -237,9 +244,11 @@ void mpc_sweep_costates(mpc_integrator *integrator, const mpc_plan *plan, const 
                 for (int i = 0; i < MPC_STATES; i++) costate[i] += step[MPC_STATES][i];
             }
             for (int r = 0; r < 2 * MPC_LIMITS; r++) {
-                if (node->price[r] == 0 || point != (r % 2 ? path->excess[k][r / 2].peak_point : last)) continue;
+                if (node->price[r] == 0 || point != (r % 2 ? path->excess[k][r / 2].peak_point : last))
+                    continue;
                 mpc_call(integrator, mpc_model.physics[at.mode].limit_jacobian, &at, NULL, jacobian, NULL);
-                for (int i = 0; i < MPC_STATES; i++) costate[i] += node->price[r] * jacobian[r / 2 * width + i];
+                for (int i = 0; i < MPC_STATES; i++)
+                    costate[i] += node->price[r] * jacobian[r / 2 * width + i];
             }
             memcpy(costates[point], costate, sizeof costates[point]);
         }

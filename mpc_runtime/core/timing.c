@@ -40,10 +40,12 @@ static void avoid_windows(const mpc_frame *frame, const mpc_stages *stages, int 
     double end = frame->start + stage->start + stage->length, margin = MARGIN * MPC_TIME_UNIT;
     for (int w = 0; w < own->windows; w++)
         if (own->blocked[2 * w] >= end - margin)
-            node->upper[MPC_AT_STAGE_END] = MPC_MIN(node->upper[MPC_AT_STAGE_END], above(own->blocked[2 * w] - end - margin));
+            node->upper[MPC_AT_STAGE_END] =
+                MPC_MIN(node->upper[MPC_AT_STAGE_END], above(own->blocked[2 * w] - end - margin));
     for (int w = 0; w < next->windows; w++)
         if (next->blocked[2 * w + 1] <= end + margin)
-            node->lower[MPC_AT_STAGE_END] = MPC_MAX(node->lower[MPC_AT_STAGE_END], below(next->blocked[2 * w + 1] - end + margin));
+            node->lower[MPC_AT_STAGE_END] =
+                MPC_MAX(node->lower[MPC_AT_STAGE_END], below(next->blocked[2 * w + 1] - end + margin));
 }
 
 /* One clock carries the change in a mode's last end, and another the change in its total time. */

@@ -19,11 +19,13 @@ static double hamiltonian(mpc_integrator *integrator, const mpc_point *at, const
 static double least_hamiltonian(mpc_integrator *integrator, mpc_point at, const double *costate) {
     double control[MPC_SOME(MPC_INPUTS)] = {0};
     const mpc_input *input = mpc_model.input[at.mode];
-    for (int i = 0; i < MPC_INPUTS; i++) control[i] = MPC_MIN(MPC_MAX(at.control[i], input[i].lower), input[i].upper);
+    for (int i = 0; i < MPC_INPUTS; i++)
+        control[i] = MPC_MIN(MPC_MAX(at.control[i], input[i].lower), input[i].upper);
     at.control = control;
     double least = hamiltonian(integrator, &at, costate);
     for (int i = 0; i < MPC_INPUTS; i++) {
-        double best = control[i], choices[3] = {input[i].lower, (input[i].lower + input[i].upper) / 2, input[i].upper};
+        double best = control[i],
+               choices[3] = {input[i].lower, (input[i].lower + input[i].upper) / 2, input[i].upper};
         for (int c = 0; c < 3 && input[i].gain != 0; c++) {
             control[i] = choices[c];
             double value = isfinite(control[i]) ? hamiltonian(integrator, &at, costate) : INFINITY;
@@ -51,10 +53,14 @@ void mpc_moves_weigh(mpc_workspace *work, const mpc_plan *plan, mpc_moves *moves
             double own = hamiltonian(&work->integrator, &at, work->costates[point]);
             for (int m = 0; m < MPC_MODES; m++) {
                 at.mode = m;
-                double rate = m == plan->node[k].mode ? 0 : own - least_hamiltonian(&work->integrator, at, work->costates[point]);
+                double rate = m == plan->node[k].mode
+                                  ? 0
+                                  : own - least_hamiltonian(&work->integrator, at, work->costates[point]);
                 if (!isfinite(rate)) rate = -MPC_LIMIT_WEIGHT * mpc_model.cost_scale / mpc_model.horizon;
                 moves->gain[point][m] =
-                    point == 0 ? 0 : moves->gain[point - 1][m] + (path->time[point] - path->time[point - 1]) * (rate + before[m]) / 2;
+                    point == 0 ? 0
+                               : moves->gain[point - 1][m] +
+                                     (path->time[point] - path->time[point - 1]) * (rate + before[m]) / 2;
                 before[m] = rate;
             }
         }
