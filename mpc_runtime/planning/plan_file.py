@@ -37,8 +37,8 @@ def read_plan(path: str | os.PathLike[str]) -> Plan:
         data = json.loads(Path(path).read_bytes())
     except OSError as error:
         raise InputError(f"The plan {path} cannot be read: {error.strerror}.") from None
-    except (ValueError, RecursionError):
-        data = None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not a saved plan, because it is not JSON in UTF-8: {error}.") from None
     if not isinstance(data, dict) or data.get("format") != FORMAT:
         raise InputError(f"{path} is not a saved plan. Make one with `mpc-runtime plan --save`.")
     if data.get("version") != VERSION:
@@ -77,7 +77,7 @@ def _plan(data: dict[str, Any]) -> Plan:
         problem_name=check.name("problem", data["problem"]),
         method=check.name("method", data["method"]),
         status=PlanStatus(data["status"]),
-        message=str(data["message"]),
+        message=check.name("message", data["message"]),
         schedule=schedule,
         solve_seconds=check.number("solve_seconds", data["solve_seconds"]),
         iterations=check.count("iterations", data["iterations"]),

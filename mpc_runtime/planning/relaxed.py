@@ -1,8 +1,8 @@
 """The outer convexification on an adaptive grid.
 
 Sager, Bock and Reinelt, "Direct methods with maximal lower bound for mixed-integer optimal control
-problems", Mathematical Programming 118 (2009), sections 3.1 and 4.2. Each mode has continuous inputs of its
-own, so that the value stays a bound where the best input differs between the modes of a mix.
+problems", Mathematical Programming 118 (2009), sections 3.1 and 4.2. Where inputs act differently in
+different modes, each mode of a mix has inputs of its own, as it would under fast switching.
 """
 
 from dataclasses import dataclass, replace
@@ -62,6 +62,8 @@ def relax(shop: Workshop, intervals: int, refinements: int) -> tuple[PlanStatus,
     if solved.path is None:
         again = solve_relaxed(shop, resting, first=True)
         solved = solved if again.status is PlanStatus.FAILED else again
+    if shop.watch.stopped and solved.status is not PlanStatus.CONVERGED:
+        return shop.watch.stopped, []  # a point on the way to the optimum would pass for a bound
     status, paths = solved.status, [solved.path] if solved.path else []
     while paths and len(paths) <= refinements and (finer := refined(paths[-1])):
         shop.watch.note(f"relaxed cost {paths[-1].cost:.7g}, refining to {len(finer.first)} intervals")

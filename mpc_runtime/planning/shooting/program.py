@@ -128,7 +128,10 @@ class Program:
         sizes = np.tile(scales.inputs, len(modes))[:, None]
         lower, upper = (each[list(modes)].reshape(-1, 1) / sizes for each in self._problem.input_bounds)
         guess = path.inputs[intervals][:, modes].reshape(len(intervals), -1).T / sizes
-        self._inputs.append(nlp.variable(guess.clip(lower, upper), lower, upper))
+        copies = len(modes) if self._steps.shared_inputs else 1
+        own = slice(len(sizes) // copies)
+        inputs = nlp.variable(guess.clip(lower, upper)[own], lower[own], upper[own])
+        self._inputs.append(ca.repmat(inputs, copies, 1))
         owners = path.owners[intervals].tolist()
         offsets = np.concatenate([block.cuts[:-1] for block in path.blocks])[intervals]
         lengths = np.concatenate([np.diff(block.cuts) for block in path.blocks])[intervals]

@@ -1,6 +1,8 @@
 """One shooting interval by the classical Runge-Kutta method, for one mode or a convex mix of modes."""
 
 from dataclasses import dataclass, replace
+from functools import cache
+from itertools import product
 from typing import Any
 
 import casadi as ca
@@ -9,6 +11,7 @@ import numpy as np
 from ..._checks import Array
 from ...model import Limit
 from ..offline_problem import OfflineProblem
+from ..replay import of_point
 from .forecasts import mean_of
 from .path import Counts, Path
 
@@ -37,17 +40,20 @@ class Steps:
 
     Attributes:
         scalar: The whole model exists as SX, which is faster.
+        shared_inputs: The inputs act alike in every mode, so a mix needs only one set of them.
     """
 
     def __init__(self, problem: OfflineProblem) -> None:
         self.problem = problem
         self._intervals: dict[tuple[int, tuple[int, ...], int], Any] = {}
+        self._one_step = cache(self._new_step)
         self._means = [mean_of(each.forecast, problem.horizon) for each in problem.parameters]
         models = [part.model for part in problem.parts]
         functions = [f for m in models for f in (*m.flows, m.path_excess, m.terminal_cost, m.terminal_excess)]
         self.scalar = all(each.is_a("SXFunction") for each in functions)
         self.path_rows = [self._rows(model.path_limits, model.path_excess) for model in models]
         self.end_rows = [self._rows(model.terminal_limits, model.terminal_excess) for model in models]
+        self.shared_inputs = self._inputs_act_alike()
 
     def parameters(self, time: Any, width: Any, decisions: Any) -> Any:
         """Each forecast's mean over `width` around `time`, then the decisions."""
@@ -71,46 +77,43 @@ class Steps:
         return self._intervals[key]
 
     def _build(self, stage: int, modes: tuple[int, ...], steps: int) -> Any:
-        problem, model = self.problem, self.problem.parts[stage].model
-        kind = ca.SX if self.scalar else ca.MX
-        sizes = (
-            problem.state.numel(),
-            len(problem.inputs) * len(modes),
-            len(modes),
-            1,
-            1,
-            len(problem.decisions),
-        )
-        arguments = [kind.sym("v", size) for size in sizes]
-        state, stacked, weights, start, length, decisions = arguments
-        inputs = ca.reshape(stacked, len(problem.inputs), len(modes))
-        flows, excess = [model.flows[mode] for mode in modes], model.path_excess
+        """The steps are calls of one function, so its derivatives are built once for any number of them."""
+        step, limits = self._one_step(stage, modes)
+        arguments = step.mx_in()
+        state, inputs, weights, start, length, decisions = arguments
+        h, apart = length / steps, length / min(steps, MOST_CHECKS)
+        at_start, later, total = limits(state, inputs, start, apart, decisions), [], 0
+        for index in range(1, steps + 1):
+            state, cost = step(state, inputs, weights, start + (index - 1) * h, h, decisions)
+            total += cost
+            if index % max(steps // MOST_CHECKS, 1) == 0:
+                later.append(limits(state, inputs, start + index * h, apart, decisions))
+        return ca.Function("interval", arguments, [state, total, at_start, ca.horzcat(*later)])
 
-        def rate(z: Any, time: Any, p: Any) -> Any:
-            each = [ca.vertcat(*flow(z[:-1], inputs[:, i], time, p)) for i, flow in enumerate(flows)]
+    def _new_step(self, stage: int, modes: tuple[int, ...]) -> tuple[Any, Any]:
+        """One Runge-Kutta step, and the path limits at one point."""
+        problem, model = self.problem, self.problem.parts[stage].model
+        kind, count = ca.SX if self.scalar else ca.MX, len(problem.inputs)
+        sizes = (problem.state.numel(), count * len(modes), len(modes), 1, 1, len(problem.decisions))
+        arguments = [kind.sym("v", size) for size in sizes]
+        state, stacked, weights, start, h, decisions = arguments
+        inputs = ca.reshape(stacked, count, len(modes))
+        p = self.parameters(start + h / 2, h, decisions)
+
+        def rate(x: Any, time: Any) -> Any:
+            each = [ca.vertcat(*model.flows[m](x, inputs[:, i], time, p)) for i, m in enumerate(modes)]
             return each[0] if len(modes) == 1 else ca.horzcat(*each) @ weights
 
-        def limits(z: Any, time: Any) -> Any:
-            rows = self.mixed_rows(stage, modes)
-            p = self.parameters(time, length / min(steps, MOST_CHECKS), decisions)
-            values = {place: excess(z[:-1], inputs[:, place or 0], time, p) for _, place in rows}
-            return ca.vertcat(kind(0, 1), *(values[place][row.index] for row, place in rows))
-
-        z, h = ca.vertcat(state, 0), length / steps
-        at_start, later = limits(z, start), []
-        for step in range(1, steps + 1):
-            middle = start + (step - 0.5) * h
-            p = self.parameters(middle, h, decisions)
-            k1 = rate(z, middle - h / 2, p)
-            k2 = rate(z + h / 2 * k1, middle, p)
-            k3 = rate(z + h / 2 * k2, middle, p)
-            k4 = rate(z + h * k3, middle + h / 2, p)
-            z = z + h / 6 * (k1 + 2 * (k2 + k3) + k4)
-            if step % max(steps // MOST_CHECKS, 1) == 0:
-                later.append(limits(z, middle + h / 2))
-        return ca.Function(
-            "interval", arguments, [z[:-1], z[-1], at_start, ca.horzcat(*later)], {"cse": True}
-        )
+        k1 = rate(state, start)
+        k2 = rate(state + h / 2 * k1[:-1], start + h / 2)
+        k3 = rate(state + h / 2 * k2[:-1], start + h / 2)
+        k4 = rate(state + h * k3[:-1], start + h)
+        change = ca.densify(h / 6 * (k1 + 2 * (k2 + k3) + k4))
+        step = ca.Function("step", arguments, [state + change[:-1], change[-1]], {"cse": True})
+        around, rows = self.parameters(start, h, decisions), self.mixed_rows(stage, modes)
+        excess = {place: model.path_excess(state, inputs[:, place or 0], start, around) for _, place in rows}
+        values = ca.vertcat(kind(0, 1), *(excess[place][row.index] for row, place in rows))
+        return step, ca.Function("limits", [state, stacked, start, h, decisions], [values], {"cse": True})
 
     def advance(self, path: Path, counts: Counts) -> tuple[Array, Array]:
         """The end state and the cost of each interval, from the path's own start states."""
@@ -145,6 +148,25 @@ class Steps:
                 p = self.parameters(end, 0, path.decisions)
                 state = self.problem.transitions[block.stage](state, end, p).full().ravel()
         return replace(path, first=first, last=last)
+
+    def _inputs_act_alike(self) -> bool:
+        """Judged by the bounds, the limits, and the derivatives at some points around the initial state."""
+        problem, generator = self.problem, np.random.default_rng(0)
+        own_limits = any(row.mode is not None for rows in self.path_rows for row in rows)
+        if not problem.inputs or own_limits or np.any([each != each[0] for each in problem.input_bounds]):
+            return False
+        others = np.ones(len(problem.inputs) + 1 + len(problem.parts[0].parameters))
+        typical = np.append(np.where(problem.initial_state == 0, 1, problem.initial_state), others)
+        points = typical[:, None] * generator.lognormal(0, 0.5, (len(typical), 8))
+        columns = problem.state.numel() + np.arange(len(problem.inputs))
+        for part, output in product(problem.parts, (0, 1)):
+            outputs = (
+                of_point(problem, flow.slice("f", [0, 1, 2, 3], [output])) for flow in part.model.flows
+            )
+            effects = [[each(point)[1].full()[:, columns] for point in points.T] for each in outputs]
+            if not np.allclose(effects, effects[0], rtol=1e-9, atol=0):
+                return False
+        return True
 
     def _rows(self, limits: tuple[Limit, ...], function: Any) -> list[Row]:
         """An equality comes as two opposite rows, which would leave IPOPT no interior."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -55,12 +56,14 @@ class SupportSearch:
 
         total = LinearConstraint(np.ones(len(modes)), self.least, 1)
         settings = {"method": "SLSQP", "jac": True, "options": {"ftol": 1e-12, "maxiter": 300}}
-        try:
-            found = minimize(objective, shares, bounds=[(0, 1)] * len(modes), constraints=total, **settings)
-        except StopIteration:
-            return shares
-        self._watch.iterations += found.nit
-        point = np.where(found.x > NEGLIGIBLE, found.x, 0)
+        iterates = [shares]
+        with suppress(StopIteration):
+            bounds, keep = [(0, 1)] * len(modes), lambda point: iterates.append(point.copy())
+            iterates.append(
+                minimize(objective, shares, bounds=bounds, constraints=total, callback=keep, **settings).x
+            )
+        self._watch.iterations += len(iterates) - 1
+        point = np.where(iterates[-1] > NEGLIGIBLE, iterates[-1], 0)
         if not point.any():
             return shares
         point *= np.clip(point.sum(), self.least, 1) / point.sum()
