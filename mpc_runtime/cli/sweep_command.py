@@ -11,6 +11,7 @@ import click
 import numpy as np
 
 import hil
+import plants
 from hil.sweep_folder import TABLE
 from hil.sweeping import MOST_RUNS, NOMINAL
 
@@ -57,17 +58,18 @@ def command(
     scenarios = {name: _scenario(**flags, scenario=file) for name, file in _named(files).items()}
     problem, folder = controller.problem(argument), Path(out or f"{Path(argument).stem}-sweep")
     # The problem's fingerprint does not cover a conventional controller's code.
-    has_code = controller.method == CONVENTIONAL and Path(argument).is_file()
+    has_code = controller.method == CONVENTIONAL and argument not in plants.NAMES
+    source = str(Path(argument).resolve()) if has_code else argument  # a worker may run in another folder
     try:
         with progress(problem.name, 1) as update:
             result = hil.sweep(
                 problem,
-                functools.partial(controller.policy, argument),
+                functools.partial(controller.policy, source),
                 folder,
                 scenarios=scenarios,
                 parameters=_values("--vary", vary),
                 plant_parameters=_values("--plant-vary", plant_vary),
-                tag=hashlib.sha256(Path(argument).read_bytes()).hexdigest() if has_code else "",
+                tag=hashlib.sha256(Path(source).read_bytes()).hexdigest() if has_code else "",
                 on_progress=lambda done, total: update(done / total, f"{done} of {total} runs"),
                 **options,
             )

@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import math
 import os
 from collections.abc import Sequence
 from dataclasses import fields, is_dataclass
@@ -13,13 +14,13 @@ import numpy as np
 
 from ..errors import InputError, MpcError
 from ..loop.run import Run
-from .panels import MISSED, arrange, run_names
+from .panels import MISSED, arrange, method_name, run_names
 from .summary import headlines, tables
 
 FOLDER = Path(__file__).with_name("assets")
 SCRIPTS = ("drawing.js", "charts.js", "page.js")
 MARK = b"<!doctype html>\n<!-- mpc-runtime report -->"
-BINS = 60
+BINS = 120  # across the histogram's axis, which reaches to the deadline
 MOST_EVENTS = 200
 
 
@@ -90,6 +91,7 @@ def _render(runs: list[Run], names: Sequence[str] | None, between: tuple[float, 
     return environment.get_template("report.html.j2").render(
         title=" and ".join(dict.fromkeys(run.info.name for run in runs)),
         runs=list(zip(names, runs, strict=True)),
+        methods=[method_name(run) for run in runs],
         dates=[f"{datetime.fromtimestamp(run.info.started, UTC):%Y-%m-%d %H:%M} UTC" for run in runs],
         headlines=headlines(runs),
         tables=tables(runs),
@@ -112,7 +114,8 @@ def _histogram(runs: list[Run]) -> dict[str, Any]:
     ]
     timed = np.concatenate([each[each > 0] for each in steps])
     low, high = (timed.min(), timed.max()) if timed.size else (1e-3, 1e-3)
-    edges = np.geomspace(low / 1.05, high * 1.05, BINS + 1)
+    ends = np.log([low / 1.05, high * 1.05, *(1e3 * run.info.cycle_seconds for run in runs)])
+    edges = np.exp(np.linspace(ends[0], ends[1], 1 + math.ceil(BINS * (ends[1] - ends[0]) / np.ptp(ends))))
     return {"edges": edges, "counts": [np.histogram(each.clip(low, high), edges)[0] for each in steps]}
 
 

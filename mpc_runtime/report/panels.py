@@ -69,8 +69,12 @@ class Panels:
     steps: Chart
 
 
+def method_name(run: Run) -> str:
+    return str(run.info.settings.get("method", "Python policy"))
+
+
 def run_names(runs: Sequence[Run]) -> list[str]:
-    names = [str(run.info.settings.get("method", "Python policy")) for run in runs]
+    names = [method_name(run) for run in runs]
     return names if len(set(names)) == len(names) else [f"{name} ({i})" for i, name in enumerate(names, 1)]
 
 

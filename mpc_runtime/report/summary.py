@@ -81,8 +81,7 @@ def _limits(run: Run) -> Rows:
     soft = {limit.name for limit in run.info.limits if limit.soft}
     for name, excess in run.plant.excess.items() if run.plant else ():
         if math.isfinite(excess):
-            size = _number(abs(excess), 3).text
-            text = f"{size} over" if excess > 0 else f"{size} inside"
+            text = f"{_number(abs(excess), 3).text} {'outside' if excess > 0 else 'inside'}"
             yield name + " (soft)" * (name in soft), Cell(text, excess > 0 and name not in soft)
 
 

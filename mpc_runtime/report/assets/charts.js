@@ -1,30 +1,50 @@
-// The three kinds of figure. Each takes `scene`: the data, the stretch of time, the chosen plans and the width.
+// The three kinds of figure. Each takes `scene`: the data, the stretch of time, the chosen plans and the layout.
 
-const LEFT = 104, RIGHT = 22, TOP = 4, AXIS = 22, LANE = 22;
+const RIGHT = 22, TOP = 4, AXIS = 22, LANE = 22;
 const NEAR = 0.5;  // a limit is drawn if it is within this share of the data's range, and else named
-const DENSE = 600, LONGEST_LABEL = 16;
+const DENSE = 600, LEAST_LEFT = 72, MOST_LEFT = 0.25;  // points, pixels, and a share of the width
+
+function textWidth(text) {
+  const pen = document.createElement("canvas").getContext("2d");
+  pen.font = `11px ${getComputedStyle(document.body).fontFamily}`;
+  return pen.measureText(text).width;
+}
+
+// All figures share it, so that their time axes line up.
+function leftMargin(lanes, width) {
+  const widths = [...new Set(lanes.map(each => each.label))].map(label => Math.ceil(textWidth(label)) + 12);
+  return Math.max(LEAST_LEFT, Math.min(Math.max(...widths), Math.round(MOST_LEFT * width)));
+}
+
+// Cut in the middle, since names that are made from switches differ at both ends.
+function shortened(label, room) {
+  const letters = [...label], half = Math.floor(letters.length * room / textWidth(label) / 2) - 1;
+  if (textWidth(label) <= room) return label;
+  return `${letters.slice(0, half).join("")}…${letters.slice(letters.length - half).join("")}`;
+}
 
 // A captioned plot. What is added to `area` is cut off at the frame.
-function frame(parent, title, width, height, x, y) {
+function frame(parent, title, scene, height, x, y) {
+  const { width, left } = scene;
   const figure = add(parent, "figure"), caption = add(figure, "figcaption");
   add(caption, "b", {}, title);
   const svg = add(figure, "svg", { viewBox: `0 0 ${width} ${TOP + height + AXIS}`, role: "img", "aria-label": title });
-  const inner = width - LEFT - RIGHT, box = { x: LEFT, y: TOP, width: inner, height };
+  const inner = width - left - RIGHT, box = { x: left, y: TOP, width: inner, height };
   for (const tick of x.ticks) {
     add(svg, "line", { class: "grid", x1: x.at(tick), x2: x.at(tick), y1: TOP, y2: TOP + height });
     add(svg, "text", { x: x.at(tick), y: TOP + height + 14, "text-anchor": "middle" }, number(tick, 12));
   }
   for (const tick of y?.ticks ?? []) {
-    add(svg, "line", { class: "grid", x1: LEFT, x2: LEFT + inner, y1: y.at(tick), y2: y.at(tick) });
-    add(svg, "text", { x: LEFT - 8, y: y.at(tick) + 4, "text-anchor": "end" }, number(tick, 12));
+    add(svg, "line", { class: "grid", x1: left, x2: left + inner, y1: y.at(tick), y2: y.at(tick) });
+    add(svg, "text", { x: left - 8, y: y.at(tick) + 4, "text-anchor": "end" }, number(tick, 12));
   }
   add(svg, "rect", { class: "frame", ...box });
-  const area = add(svg, "svg", { ...box, viewBox: `${LEFT} ${TOP} ${inner} ${height}` });
+  const area = add(svg, "svg", { ...box, viewBox: `${left} ${TOP} ${inner} ${height}` });
   return { figure, caption, svg, area, height };
 }
 
 function timedFrame(parent, title, scene, height, y) {
-  const plot = frame(parent, title, scene.width, height, scene.x, y);
+  const plot = frame(parent, title, scene, height, scene.x, y);
   plot.figure.classList.add("timed");
   for (const lane of scene.data.faults) drawSpells(plot.area, lane.spells, scene.x, TOP, height, "fault");
   return plot;
@@ -63,7 +83,7 @@ function drawChart(parent, chart, scene, height, logarithmic = false) {
       beyond.push(`${value < y.low ? "↓" : "↑"} ${label} at ${number(value)}`);
       continue;
     }
-    add(plot.area, "line", { class: "bound", x1: LEFT, x2: right, y1: level, y2: level });
+    add(plot.area, "line", { class: "bound", x1: scene.left, x2: right, y1: level, y2: level });
     const place = { x: right - 6, y: level + (level < TOP + 16 ? 13 : -4), "text-anchor": "end" };
     add(plot.area, "text", { class: "bound", ...place }, label);
   }
@@ -86,10 +106,9 @@ function drawLanes(parent, title, allLanes, scene) {
   const labels = [...new Set(lanes.map(each => each.label))], runs = scene.data.names.length;
   const plot = timedFrame(parent, title, scene, LANE * Math.max(labels.length, 1)), height = (LANE - 6) / runs;
   labels.forEach((label, row) => {
-    const letters = [...label], top = TOP + row * LANE;
-    const short = letters.length > LONGEST_LABEL ? `${letters.slice(0, LONGEST_LABEL - 1).join("")}…` : label;
-    add(add(plot.svg, "text", { x: LEFT - 8, y: top + 15, "text-anchor": "end" }, short), "title", {}, label);
-    if (row) add(plot.area, "line", { class: "grid", x1: LEFT, x2: scene.width, y1: top, y2: top });
+    const short = shortened(label, scene.left - 10), top = TOP + row * LANE;
+    add(add(plot.svg, "text", { x: scene.left - 8, y: top + 15, "text-anchor": "end" }, short), "title", {}, label);
+    if (row) add(plot.area, "line", { class: "grid", x1: scene.left, x2: scene.width, y1: top, y2: top });
   });
   for (const lane of lanes) {
     const top = TOP + labels.indexOf(lane.label) * LANE + 3 + lane.run * height;
@@ -109,10 +128,10 @@ function drawLanes(parent, title, allLanes, scene) {
 function drawHistogram(parent, scene, height) {
   const { edges, counts } = scene.data.histogram, deadlines = scene.data.steps.bounds.map(each => each.value);
   const low = Math.min(edges[0], ...deadlines) / 1.5, high = Math.max(edges.at(-1), ...deadlines) * 1.5;
-  const x = logScale(low, high, LEFT, scene.width - RIGHT, 60);
+  const x = logScale(low, high, scene.left, scene.width - RIGHT, 60);
   const y = logScale(0.5, 2 * Math.max(1, ...counts.flatMap(each => [...each])), TOP + height, TOP, 22);
   y.ticks = y.ticks.filter(each => each >= 1);
-  const plot = frame(parent, "number of steps by step time, ms", scene.width, height, x, y);
+  const plot = frame(parent, "number of steps by step time, ms", scene, height, x, y);
   counts.forEach((column, run) => column.forEach((count, i) => {
     if (!count) return;
     const left = x.at(edges[i]), width = Math.max(x.at(edges[i + 1]) - left - 0.5, 1);

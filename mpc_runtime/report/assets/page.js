@@ -13,7 +13,8 @@ let shown = whole, scene, plots = [], anchor = null;
 
 function draw() {
   const width = Math.max(byId("states").clientWidth, 320), height = data.states.length > 4 ? 96 : 150;
-  scene = { data, width, plan: byId("plan").value, x: linearScale(...shown, LEFT, width - RIGHT, 80) };
+  const left = leftMargin([...data.modes, ...data.incidents], width);
+  scene = { data, width, left, plan: byId("plan").value, x: linearScale(...shown, left, width - RIGHT, 80) };
   plots = [];
   const fill = (id, make) => {
     const content = document.createDocumentFragment();
@@ -41,7 +42,7 @@ function zoom(stretch) {
   draw();
 }
 
-const timeAt = pixel => shown[0] + (pixel - LEFT) / (scene.width - LEFT - RIGHT) * (shown[1] - shown[0]);
+const timeAt = pixel => shown[0] + (pixel - scene.left) / (scene.width - scene.left - RIGHT) * (shown[1] - shown[0]);
 
 // Marks a pixel, or the stretch that is being dragged over, in every figure. Null clears the mark.
 function point(pixel) {
@@ -59,7 +60,8 @@ function listen(plot) {
   plot.cursor = add(plot.area, "rect", { class: "cursor", y: TOP, height: plot.height, width: 0 });
   const pixelOf = event => {
     const box = plot.svg.getBoundingClientRect();
-    return Math.min(Math.max((event.clientX - box.left) * scene.width / box.width, LEFT), scene.width - RIGHT);
+    const pixel = (event.clientX - box.left) * scene.width / box.width;
+    return Math.min(Math.max(pixel, scene.left), scene.width - RIGHT);
   };
   plot.svg.onpointermove = event => point(pixelOf(event));
   plot.svg.onpointerleave = plot.svg.onpointercancel = () => {

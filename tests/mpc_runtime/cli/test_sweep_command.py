@@ -3,8 +3,11 @@ from pathlib import Path
 
 import pytest
 
+import codegen
+import hil
 from mpc_runtime import read_log
 from mpc_runtime.cli import main
+from mpc_runtime.cli.problems import load_problem
 
 TANK = """
 import casadi as ca
@@ -58,6 +61,18 @@ def test_sweep_gives_a_table_and_the_worst_and_resumes_until_the_code_changes(ca
     Path("tank.py").write_text(TANK.replace('return "fill"', 'return "shut"'))
     code, out, _ = call(*SWEEP, "--vary", "flow=2", "--max-cost", "3e4", "--json")
     assert (code, json.loads(out)["runs"][0]["cost"]) == (0, 0)
+
+
+def test_the_generated_controller_is_told_of_a_varied_parameter(call):
+    call("new")
+    (run,) = json.loads(call("sweep", "my_plant.py", "--vary=outside=35", "--duration=1800", "--json")[1])[
+        "runs"
+    ]
+    problem = load_problem("my_plant.py")
+    controller, hot = codegen.build_controller(problem), problem.with_parameters({"outside": 35})
+    unaware = hil.simulate(hot, controller, duration=1800)
+    controller.set_parameter("outside", 35)
+    assert run["cost"] == hil.simulate(hot, controller, duration=1800).cost != unaware.cost
 
 
 @pytest.mark.parametrize(
