@@ -3,8 +3,8 @@
 import platform
 import shutil
 from dataclasses import dataclass
-from importlib import metadata
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from mpc_runtime import Controller, InputError, MpcError, Problem, Settings
 
@@ -16,6 +16,9 @@ from . import aarch64
 from .folder import read_tree, write_files
 from .measure import heap_bytes, record_cycles
 from .names import c_name, interface_files
+
+if TYPE_CHECKING:
+    from importlib.metadata import Distribution
 
 TARGETS = ("native", "aarch64")
 PROGRAMS = ("node", "selftest")
@@ -93,7 +96,7 @@ def export_controller(
         "name": export.name,
         "problem": problem,
         "settings": settings,
-        "version": metadata.version("mpc-runtime"),
+        "version": _installation().version,
     }
     texts = {
         **interface_files(problem, library, files, values),
@@ -123,11 +126,17 @@ def export_controller(
     return export
 
 
+def _installation() -> "Distribution":
+    from importlib.metadata import distribution  # slow to import, on the way to `simulate`
+
+    return distribution("mpc-runtime")
+
+
 def _legal_text(name: str) -> str:
     root = Path(__file__).parents[2]
     if (root / "hatch_build.py").is_file():  # a checkout, whose installed copy may be older
         return (root / name).read_text(encoding="utf-8")
-    text = metadata.distribution("mpc-runtime").read_text(f"licenses/{name}")
+    text = _installation().read_text(f"licenses/{name}")
     if text is None:
         raise MpcError(f"This installation lacks its {name}. Install the package anew, with pip.")
     return text
