@@ -1,0 +1,1 @@
+"""Measurements that are commands, because tests assert on no times."""

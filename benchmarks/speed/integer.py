@@ -1,0 +1,36 @@
+"""The ISTO step in the closed loop, beside do-mpc's."""
+
+import math
+from collections.abc import Sequence
+from importlib import metadata, util
+
+from codegen import build_controller
+from mpc_runtime import MpcError, Settings
+
+from ..pages import figure, table
+from . import peer_do_mpc
+from .case import Case
+from .closed_loop import run_ours, typical
+from .result import Result, faster
+from .steps import REPEATS, TIME_HEADER, times
+
+
+def measure(cases: Sequence[Case]) -> Result:
+    if util.find_spec("do_mpc") is None:
+        raise MpcError("do-mpc is not installed. Install the extra: pip install '.[bench]'")
+    rows, ratios, bound = [], [], False
+    for case in cases:
+        controller = build_controller(case.problem, Settings(method="isto"))
+        ours, peer = typical([run_ours(case, controller) for _ in range(REPEATS)]), peer_do_mpc.run(case)
+        ratios.append(peer.loop.median / ours.median)
+        bound |= peer.loop.median >= peer_do_mpc.STEP_LIMIT
+        cost = "not finished" if math.isnan(peer.loop.cost) else f"{peer.loop.cost:.5f}"
+        counts = [peer.loop.seconds.size, peer.stopped, figure(peer.build_seconds)]
+        rows.append([f"`{case.problem.name}`", *times(peer.loop), cost, *counts, figure(ratios[-1])])
+    header = ("problem", *TIME_HEADER, "cost", "steps", "stopped", "build, s", "median / ISTO's")
+    limits = (
+        f"This is do-mpc {metadata.version('do-mpc')}. A step is stopped after {peer_do_mpc.STEP_LIMIT:g} s "
+        f"and applies its best answer so far. A loop is broken off after {peer_do_mpc.LOOP_LIMIT:g} s."
+    )
+    target = faster("median ISTO step", "do-mpc's median step", ratios, 1000, bound=bound)
+    return Result(f"{table(header, rows)}\n\n{limits}", [target])
