@@ -145,6 +145,6 @@ def _as_they_end(
             try:
                 outcome, log = future.result()
             except Exception as error:  # a lost worker or scheduler, or no room for a process
-                reason = f"The run was lost. {type(error).__name__}: {error}"
-                outcome, log = Outcome(cases[index], "error", reason), b""
+                cause = "The cluster has gone." if future.cancelled() else f"{type(error).__name__}: {error}"
+                outcome, log = Outcome(cases[index], "error", f"The run was lost. {cause}"), b""
             yield index, outcome, log

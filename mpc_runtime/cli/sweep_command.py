@@ -1,5 +1,6 @@
 import functools
 import hashlib
+import logging
 import math
 import sys
 from collections import Counter
@@ -60,6 +61,8 @@ def command(
     # The problem's fingerprint does not cover a conventional controller's code.
     has_code = controller.method == CONVENTIONAL and argument not in plants.NAMES
     source = str(Path(argument).resolve()) if has_code else argument  # a worker may run in another folder
+    if options["cluster"] is not None:
+        logging.disable(logging.ERROR)  # Dask logs tracebacks for what the table says in a sentence
     try:
         with progress(problem.name, 1) as update:
             result = hil.sweep(
