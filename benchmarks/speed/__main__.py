@@ -11,7 +11,7 @@ import plants
 from mpc_runtime import MpcError
 
 from ..pages import DOCS, read_block, stamp, table, write_block
-from . import budget, building, cold, integer, overhead, steps
+from . import budget, building, cold, integer, kernels, overhead, scaling, steps
 from .case import NAMES, Case
 from .result import TARGET_HEADER, Result
 
@@ -21,6 +21,8 @@ PARTS = {
     "cold": cold.measure,
     "budget": budget.measure,
     "overhead": overhead.measure,
+    "scaling": scaling.measure,
+    "kernels": kernels.measure,
     "building": building.measure,
 }
 

@@ -1,20 +1,18 @@
 """The longest step under a budget of thread CPU time, and the closed-loop cost that each budget buys."""
 
-import time
 from collections.abc import Sequence
 from statistics import geometric_mean
 
-from codegen import build_controller
 from mpc_runtime import Settings
 
 from ..pages import micros, table
 from .case import NOISE, Case
-from .closed_loop import run_ours, typical
+from .closed_loop import on_cpu_time, run_ours
 from .result import Result, Target, spread
 from .steps import METHODS
 
 BUDGETS = (3, 5, 10, 20, 50)  # in mean iterations
-UNLIMITED, REPEATS = 10**6, 3
+UNLIMITED = 10**6
 
 
 def measure(cases: Sequence[Case]) -> Result:
@@ -22,8 +20,8 @@ def measure(cases: Sequence[Case]) -> Result:
     for case in cases:
         overruns = []
         for method in METHODS:
-            controller = build_controller(case.problem, Settings(method=method), clock=time.thread_time)
-            free = typical([run_ours(case, controller, NOISE, iterations=UNLIMITED) for _ in range(REPEATS)])
+            controller = on_cpu_time(case, Settings(method=method))
+            free = run_ours(case, controller, NOISE, iterations=UNLIMITED)
             iteration = float(free.seconds.sum() / free.iterations.sum())
             loops = {
                 count: run_ours(case, controller, NOISE, seconds=count * iteration, iterations=UNLIMITED)

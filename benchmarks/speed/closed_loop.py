@@ -1,11 +1,13 @@
 """The loop in which every contender with integer decisions is timed and judged."""
 
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mpc_runtime import Command, Controller, History, MpcError, Sample, Schedule
+from codegen import build_controller
+from mpc_runtime import Command, Controller, History, MpcError, Sample, Schedule, Settings
 from mpc_runtime._checks import Array
 from mpc_runtime.integration import Integrator
 
@@ -53,6 +55,11 @@ def _apply(case: Case, plant: Integrator, history: History, part: Schedule) -> H
     for index, mode in enumerate(part.modes):
         plant.advance(rules.index(mode), (), *part.instants[index : index + 2].tolist())
     return history.after(part)
+
+
+def on_cpu_time(case: Case, settings: Settings) -> Controller:
+    """Other processes do not count on this clock. Its calls into Python count against us."""
+    return build_controller(case.problem, settings, clock=time.thread_time)
 
 
 def run_ours(

@@ -16,7 +16,7 @@ from ..pages import figure, table
 from .case import Case
 from .result import Result, faster
 
-BONMIN_LIMIT = 30.0  # seconds
+BONMIN_LIMIT = 20.0  # seconds
 
 
 @dataclass(frozen=True)

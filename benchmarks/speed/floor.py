@@ -83,9 +83,9 @@ class Floor:
             self._access("cost_model_set", self._in, node, b"yref", reference.copy())
         for side in (b"lbx", b"ubx"):
             self._access("constraints_model_set", self._in, 0, side, state)
-        solve, began = self._library.floor_acados_solve, time.perf_counter()
+        solve, began = self._library.floor_acados_solve, time.thread_time()
         status = solve(self._capsule)
-        seconds = time.perf_counter() - began
+        seconds = time.thread_time() - began
         if status:
             raise MpcError(f"The floor failed on {case.problem.name} at time {now:g}, with status {status}.")
         self._access("out_get", self._out, 0, b"u", weights)

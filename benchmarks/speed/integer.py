@@ -4,13 +4,12 @@ import math
 from collections.abc import Sequence
 from importlib import metadata, util
 
-from codegen import build_controller
 from mpc_runtime import MpcError, Settings
 
 from ..pages import figure, table
 from . import peer_do_mpc
 from .case import Case
-from .closed_loop import run_ours, typical
+from .closed_loop import on_cpu_time, run_ours, typical
 from .result import Result, faster
 from .steps import REPEATS, TIME_HEADER, times
 
@@ -20,10 +19,10 @@ def measure(cases: Sequence[Case]) -> Result:
         raise MpcError("do-mpc is not installed. Install the extra: pip install '.[bench]'")
     rows, ratios, bound = [], [], False
     for case in cases:
-        controller = build_controller(case.problem, Settings(method="isto"))
+        controller = on_cpu_time(case, Settings(method="isto"))
         ours, peer = typical([run_ours(case, controller) for _ in range(REPEATS)]), peer_do_mpc.run(case)
         ratios.append(peer.loop.median / ours.median)
-        bound |= peer.loop.median >= peer_do_mpc.STEP_LIMIT
+        bound |= 2 * peer.stopped >= peer.loop.seconds.size
         cost = "not finished" if math.isnan(peer.loop.cost) else f"{peer.loop.cost:.5f}"
         counts = [peer.loop.seconds.size, peer.stopped, figure(peer.build_seconds)]
         rows.append([f"`{case.problem.name}`", *times(peer.loop), cost, *counts, figure(ratios[-1])])

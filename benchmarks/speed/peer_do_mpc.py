@@ -16,7 +16,7 @@ from mpc_runtime import Command, Sample, Schedule
 from .case import Case
 from .closed_loop import Loop, close_loop
 
-STEP_LIMIT, LOOP_LIMIT = 3.0, 30.0  # seconds
+STEP_LIMIT, LOOP_LIMIT = 3.0, 25.0  # seconds
 
 
 @dataclass(frozen=True)
@@ -82,15 +82,16 @@ def run(case: Case) -> Outcome:
     """The loop breaks off, and has no cost, once its steps have taken LOOP_LIMIT."""
     problem, began = case.problem, time.perf_counter()
     length = max(mode.min_dwell for mode in problem.modes)
-    mpc, seconds = _controller(case, length), list[float]()
+    mpc, seconds, waits = _controller(case, length), list[float](), list[float]()
     built = time.perf_counter() - began
 
     def answer(sample: Sample) -> Command:
-        if sum(seconds) > LOOP_LIMIT:
+        if sum(waits) > LOOP_LIMIT:
             raise _OutOfTimeError
-        began = time.perf_counter()
+        began, used = time.perf_counter(), time.thread_time()
         choice = mpc.make_step(sample.state).ravel().round()
-        seconds.append(time.perf_counter() - began)
+        seconds.append(time.thread_time() - used)
+        waits.append(time.perf_counter() - began)
         mode = problem.rules.names[int(choice @ np.arange(1, choice.size + 1))]
         schedule = Schedule([mode], [sample.time, sample.time + length])
         return Command(sample.sequence, schedule, step_seconds=seconds[-1])
@@ -100,4 +101,4 @@ def run(case: Case) -> Outcome:
             loop = close_loop(case, answer, every=round(length / problem.period))
     except _OutOfTimeError:
         loop = Loop(np.array(seconds), np.zeros(len(seconds)), math.nan)
-    return Outcome(loop, built, sum(each >= STEP_LIMIT for each in seconds))
+    return Outcome(loop, built, sum(each >= STEP_LIMIT for each in waits))

@@ -58,9 +58,9 @@ class RelaxAndRound:
         return close_loop(case, self._answer, noise)
 
     def _solve(self, solver: Any, sample: Sample) -> tuple[Array, float]:
-        began = time.perf_counter()
+        began = time.thread_time()
         found = solver(p=[*sample.state, sample.time], **self._guess, **self._bounds)
-        seconds = time.perf_counter() - began
+        seconds = time.thread_time() - began
         if not solver.stats()["success"]:
             raise MpcError(f"IPOPT failed on {self._case.problem.name} at time {sample.time:g}.")
         # A period is a fraction of an interval, so the last solution is not shifted.

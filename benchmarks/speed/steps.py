@@ -6,18 +6,17 @@ from statistics import geometric_mean
 
 from matplotlib.figure import Figure
 
-from codegen import build_controller
 from mpc_runtime import Settings
 
 from ..pages import micros, table
 from .case import NOISE, Case
-from .closed_loop import Loop, run_ours, typical
+from .closed_loop import Loop, on_cpu_time, run_ours, typical
 from .floor import Floor
 from .peer_ipopt import RelaxAndRound
 from .result import Result, Target, faster, spread
 
 METHODS, FLOOR, IPOPT = ("isto", "scarp", "auto"), "the floor", "IPOPT and rounding"
-REPEATS = 5
+REPEATS = 3
 TIME_HEADER = ("median, µs", "mean, µs", "longest, µs")
 Loops = dict[tuple[str, float], Loop]  # by contender and noise
 
@@ -29,11 +28,11 @@ def times(loop: Loop) -> list[str]:
 def _measure(case: Case) -> Loops:
     floor, ipopt = Floor(case), RelaxAndRound(case)
     compiled: dict[str, Callable[[float], Loop]] = {
-        method: functools.partial(run_ours, case, build_controller(case.problem, Settings(method=method)))
+        method: functools.partial(run_ours, case, on_cpu_time(case, Settings(method=method)))
         for method in METHODS
     }
     compiled[FLOOR] = floor.run
-    loops = {}
+    loops: Loops = {}
     for noise in (0.0, NOISE):
         # In turns, so that a slow spell of the machine strikes all alike.
         rounds = [{name: run(noise) for name, run in compiled.items()} for _ in range(REPEATS)]
