@@ -129,7 +129,8 @@ Target: the energy falls with the gap, to {PATH_TARGET:.4f} or less, each in und
 Where and why the figures differ:
 
 - The paper's relaxed values, 1.14596 without a limit and 1.31058 with the path limit, belong to its grids and
-  are not lower bounds. Ours are lower because the grid is also refined around clean switches.
+  are not lower bounds. Ours are on grids that are also refined around clean switches. They too can lie a
+  little above a schedule whose switching times are free.
 - The paper's first schedule gives 1.145772 in an accurate simulation, not 1.14569, and passes the stop by
   0.07 ft. The cause is not known. Its durations are also not quite optimal for this model.
 - The model as printed does not give the published results. `plants/subway.py` follows the subway examples of
