@@ -4,7 +4,7 @@ Usage: python -m benchmarks.plant_table [PLANT...] [--write]
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import click
 import numpy as np
@@ -12,7 +12,9 @@ import numpy as np
 import hil
 import plants
 from codegen import build_controller
-from mpc_runtime import Feedback, MpcError, Policy, Problem, Run, Settings
+from mpc_runtime import Constraint, Feedback, MpcError, Policy, Problem, Run, Settings
+from mpc_runtime.integration import evaluate
+from mpc_runtime.loop.run import PlantRun
 
 from .pages import DOCS, figure, stamp, table, write_block
 
@@ -49,11 +51,20 @@ def excesses(problem: Problem, excess: Mapping[str, float], *, hard: bool) -> st
     return ", ".join(f"{excess[name]:.2g} (`{name}`)" for name in exceeded) or ("0" if names else "–")
 
 
+def _cost(problem: Problem, plant: PlantRun) -> str:
+    """A soft limit's penalty is our own choice, so the cost without it stands beside the whole."""
+    hard = [each for each in problem.constraints if not isinstance(each, Constraint) or each.penalty is None]
+    if len(hard) == len(problem.constraints):
+        return f"{plant.cost:.4g}"
+    bare = evaluate(replace(problem, constraints=hard), plant.schedule, final=False).cost
+    return f"{plant.cost:.4g} ({bare:.4g} without penalties)"
+
+
 def _cells(problem: Problem, run: Run) -> list[object]:
     plant, milliseconds = run.plant, 1e3 * run.cycles.step_seconds
     assert plant is not None
     return [
-        f"{plant.cost:.4g}",
+        _cost(problem, plant),
         plant.switches,
         sum(plant.violation_counts.values()),
         *(excesses(problem, plant.excess, hard=hard) for hard in (True, False)),
@@ -80,7 +91,7 @@ def rows(name: str, trial: Trial) -> Iterator[list[object]]:
     ):
         for method in methods:
             run = hil.simulate(problem, _policy(name, method), scenario)
-            yield [f"`{name}`", method + suffix, *_cells(problem, run)]
+            yield [f"`{name}`", method + suffix, *_cells(problem.with_parameters(scenario.parameters), run)]
 
 
 @click.command()

@@ -47,7 +47,7 @@ def _controller(case: Case, length: float) -> Any:
     count = 1 if _evenly_spaced(case) else case.free_weights
     model = do_mpc.model.Model("discrete", "SX")
     state = model.set_variable("_x", "state", (case.states, 1))
-    choice = model.set_variable("_u", "choice", (count, 1), integer=True)
+    choice = model.set_variable("_u", "choice", (count, 1), input_type_integer=True)
     now = model.set_variable("_tvp", "now")
     weights = ca.vertcat(choice, ca.SX(case.free_weights - count, 1))
     after, cost = case.runge_kutta(length, case.steps_in(length))(state, weights, now)
@@ -57,7 +57,7 @@ def _controller(case: Case, length: float) -> Any:
 
     mpc = do_mpc.controller.MPC(model)
     mpc.settings.t_step, mpc.settings.n_horizon = length, round(case.problem.horizon / length)
-    mpc.settings.nlpsol_opts = {"print_time": False, "bonmin.time_limit": STEP_LIMIT}
+    mpc.settings.nlpsol_opts = {"print_time": False, "bonmin": {"time_limit": STEP_LIMIT, "bb_log_level": 0}}
     mpc.set_objective(lterm=model.aux["running"], mterm=ca.DM(0))
     mpc.set_rterm(choice=0)
     mpc.bounds["lower", "_u", "choice"] = 0
