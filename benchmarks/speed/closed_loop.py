@@ -16,7 +16,7 @@ from .case import Case
 
 @dataclass(frozen=True, eq=False)
 class Loop:
-    """`seconds` and `iterations` have an entry for each step. `cost` is NaN if the loop was not finished."""
+    """`seconds` and `iterations` have an entry for each step."""
 
     seconds: Array
     iterations: Array

@@ -1,6 +1,5 @@
 """The ISTO step in the closed loop, beside do-mpc's."""
 
-import math
 from collections.abc import Sequence
 from importlib import metadata, util
 
@@ -23,13 +22,13 @@ def measure(cases: Sequence[Case]) -> Result:
         ours, peer = typical([run_ours(case, controller) for _ in range(REPEATS)]), peer_do_mpc.run(case)
         ratios.append(peer.loop.median / ours.median)
         bound |= 2 * peer.stopped >= peer.loop.seconds.size
-        cost = "not finished" if math.isnan(peer.loop.cost) else f"{peer.loop.cost:.5f}"
+        cost = f"{peer.loop.cost:.5f}"
         counts = [peer.loop.seconds.size, peer.stopped, figure(peer.build_seconds)]
         rows.append([f"`{case.problem.name}`", *times(peer.loop), cost, *counts, figure(ratios[-1])])
     header = ("problem", *TIME_HEADER, "cost", "steps", "stopped", "build, s", "median / ISTO's")
     limits = (
         f"This is do-mpc {metadata.version('do-mpc')}. A step is stopped after {peer_do_mpc.STEP_LIMIT:g} s "
-        f"and applies its best answer so far. A loop is broken off after {peer_do_mpc.LOOP_LIMIT:g} s."
+        "and applies its best answer so far, so that its time is a lower bound."
     )
     target = faster("median ISTO step", "do-mpc's median step", ratios, 1000, bound=bound)
     return Result(f"{table(header, rows)}\n\n{limits}", [target])

@@ -13,38 +13,44 @@ from .case import Case
 from .closed_loop import close_loop
 from .result import Result, Target, spread
 
-ROUNDS = 3
 
-
-def python_seconds(case: Case) -> float:
-    """The median of a `step` call's time less the C step inside it, in the closed loop."""
-    controller, added = build_controller(case.problem, Settings(method="isto")), []
+def python_micros(case: Case) -> tuple[float, float]:
+    """The median of a `step` call less the C step: between the plant's turns, and in calls back to back."""
+    controller = build_controller(case.problem, Settings(method="isto"))
+    samples, added = [], []
 
     def answer(sample: Sample) -> Command:
         began = time.perf_counter()
         command = controller.step(sample.state)
-        added.append(time.perf_counter() - began - command.step_seconds)
+        added.append(1e6 * (time.perf_counter() - began - command.step_seconds))
+        samples.append(sample)
         return command
 
-    for _ in range(ROUNDS):
-        controller.prepare(Sample(0.0, case.problem.initial_state))
-        close_loop(case, answer)
-    return statistics.median(added)
+    controller.prepare(Sample(0.0, case.problem.initial_state))
+    close_loop(case, answer)
+    controller.prepare(samples[0])
+    for sample in samples[: case.cycles]:
+        answer(sample)
+    return statistics.median(added[: case.cycles]), statistics.median(added[case.cycles :])
+
+
+def _at_most(what: str, against: str, most: float, unit: str, values: Sequence[float]) -> Target:
+    met = statistics.geometric_mean(values) <= most
+    return Target(what, against, f"at most {most:g} {unit}", spread(values), met)
 
 
 def measure(cases: Sequence[Case]) -> Result:
-    added, rows, ratios = [1e6 * python_seconds(case) for case in cases], [], []
+    added, rows, ratios = [python_micros(case) for case in cases], [], []
     for case, python in zip(cases, added, strict=True):
         bare, rest = loop.round_trip(), loop.cycle_less_step(case.problem) - loop.integration(case.problem)
         ratios.append(rest / bare)
-        rows.append([f"`{case.problem.name}`", figure(python), micros(rest), micros(bare)])
-    header = ("problem", "`step` less the C step, µs", "cycle less step and plant, µs", "round trip, µs")
-    mean = statistics.geometric_mean
+        rows.append([f"`{case.problem.name}`", *map(figure, python), micros(rest), micros(bare)])
+    header = ("problem", "`step` in a loop, µs", "back to back, µs", "rest of a cycle, µs", "round trip, µs")
+    in_loop, back_to_back = zip(*added, strict=True)
     cycle = "a lock-step cycle, less the step and the plant's integration"
     targets = [
-        Target(
-            "a Python `step` call", "the C step in it", "at most 20 µs more", spread(added), mean(added) <= 20
-        ),
-        Target(cycle, "a bare ZeroMQ round trip", "at most 3 times", spread(ratios), mean(ratios) <= 3),
+        _at_most("a Python `step` call, back to back", "the C step in it", 20, "µs more", back_to_back),
+        _at_most("a Python `step` call, in a loop", "the C step in it", 20, "µs more", in_loop),
+        _at_most(cycle, "a bare ZeroMQ round trip", 3, "times", ratios),
     ]
     return Result(table(header, rows), targets)

@@ -1,11 +1,11 @@
 """do-mpc with integer inputs, which it solves by Bonmin. Its step is the dwell time, so that this holds."""
 
 import io
-import math
 import time
 import warnings
 from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any
 
 import casadi as ca
@@ -16,7 +16,7 @@ from mpc_runtime import Command, Sample, Schedule
 from .case import Case
 from .closed_loop import Loop, close_loop
 
-STEP_LIMIT, LOOP_LIMIT = 3.0, 25.0  # seconds
+STEP_LIMIT = 1.5  # seconds of CPU time
 
 
 @dataclass(frozen=True)
@@ -28,10 +28,6 @@ class Outcome:
     stopped: int
 
 
-class _OutOfTimeError(Exception):
-    pass
-
-
 def _evenly_spaced(case: Case) -> bool:
     """Whether one integer, counted from the first mode to the second and on, gives every mode's flow."""
     point = np.random.default_rng(0).uniform(1, 2, case.states)
@@ -40,9 +36,7 @@ def _evenly_spaced(case: Case) -> bool:
 
 
 def _controller(case: Case, length: float) -> Any:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about its own optional parts
-        import do_mpc
+    import do_mpc
 
     count = 1 if _evenly_spaced(case) else case.free_weights
     model = do_mpc.model.Model("discrete", "SX")
@@ -79,26 +73,27 @@ def _controller(case: Case, length: float) -> Any:
 
 
 def run(case: Case) -> Outcome:
-    """The loop breaks off, and has no cost, once its steps have taken LOOP_LIMIT."""
-    problem, began = case.problem, time.perf_counter()
+    problem = case.problem
     length = max(mode.min_dwell for mode in problem.modes)
-    mpc, seconds, waits = _controller(case, length), list[float](), list[float]()
-    built = time.perf_counter() - began
 
     def answer(sample: Sample) -> Command:
-        if sum(waits) > LOOP_LIMIT:
-            raise _OutOfTimeError
-        began, used = time.perf_counter(), time.thread_time()
+        used = time.thread_time()
         choice = mpc.make_step(sample.state).ravel().round()
-        seconds.append(time.thread_time() - used)
-        waits.append(time.perf_counter() - began)
+        seconds = time.thread_time() - used
         mode = problem.rules.names[int(choice @ np.arange(1, choice.size + 1))]
-        schedule = Schedule([mode], [sample.time, sample.time + length])
-        return Command(sample.sequence, schedule, step_seconds=seconds[-1])
+        return Command(
+            sample.sequence, Schedule([mode], sample.time + np.array([0, length])), step_seconds=seconds
+        )
 
-    try:
-        with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
-            loop = close_loop(case, answer, every=round(length / problem.period))
-    except _OutOfTimeError:
-        loop = Loop(np.array(seconds), np.zeros(len(seconds)), math.nan)
-    return Outcome(loop, built, sum(each >= STEP_LIMIT for each in waits))
+    # do-mpc warns of its own optional parts, and Bonmin prints whatever its settings say.
+    with (
+        warnings.catch_warnings(action="ignore"),
+        redirect_stdout(io.StringIO()),
+        redirect_stderr(io.StringIO()),
+    ):
+        import_module("do_mpc")  # which is no part of building
+        began = time.perf_counter()
+        mpc = _controller(case, length)
+        built = time.perf_counter() - began
+        loop = close_loop(case, answer, every=round(length / problem.period))
+    return Outcome(loop, built, int((loop.seconds >= STEP_LIMIT).sum()))

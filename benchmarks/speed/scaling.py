@@ -18,7 +18,7 @@ from .closed_loop import Loop, on_cpu_time, run_ours
 from .result import Result
 from .steps import METHODS
 
-CYCLES, INTERVALS_PER_TIME, MIB = 50, 3, 2**20
+CYCLES, INTERVALS_PER_TIME, MIB = 20, 3, 2**20
 SWEEPS: Mapping[str, Sequence[int]] = {
     "horizon": (10, 30, 100),
     "stages": (10, 30, 100),
@@ -29,7 +29,7 @@ SWEEPS: Mapping[str, Sequence[int]] = {
 
 @dataclass(frozen=True)
 class Size:
-    """`stages` is the number that fits into ten units of time, so it sets the dwell."""
+    """`stages` counts the master sequence's in ten units of time. The dwell is half a stage."""
 
     horizon: int = 10
     stages: int = 10
@@ -46,12 +46,12 @@ class Point:
 
 def chain(size: Size) -> Problem:
     """Masses in a row, on hardening springs. A switched force makes the first follow a sine wave."""
-    masses, dwell = size.states // 2, 10 / size.stages
+    masses, stage = size.states // 2, 10 / size.stages
     position, speed, time = ca.SX.sym("position", masses), ca.SX.sym("speed", masses), ca.SX.sym("time")
     stretch = ca.diff(ca.vertcat(0, position))
     pull = ca.diff(ca.vertcat(stretch + 0.1 * stretch**3, 0)) - 0.5 * speed
     modes = [
-        Mode(f"force {index}", ca.vertcat(speed, pull + force * ca.DM.eye(masses)[:, 0]), min_dwell=dwell / 2)
+        Mode(f"force {index}", ca.vertcat(speed, pull + force * ca.DM.eye(masses)[:, 0]), min_dwell=stage / 2)
         for index, force in enumerate(np.linspace(-1, 1, size.modes))
     ]
     return Problem(
@@ -60,7 +60,7 @@ def chain(size: Size) -> Problem:
         time=time,
         modes=modes,
         running_cost=(position[0] - 0.3 * ca.sin(time)) ** 2 + 0.1 * ca.sumsqr(speed),
-        master_sequence=[modes[index % size.modes].name for index in range(round(size.horizon / dwell))],
+        master_sequence=[modes[index % size.modes].name for index in range(round(size.horizon / stage))],
         initial_state=[0.5] * masses + [0.0] * masses,
         horizon=float(size.horizon),
         period=0.1,
