@@ -62,7 +62,7 @@ def build_library(problem: Problem, settings: Settings) -> Library:
     if problem.offline_features:
         raise InputError(
             f"A controller cannot honour the problem's {', '.join(problem.offline_features)}. "
-            "Plan it offline, with the method mintoc or sparse."
+            "Plan it offline, with a method such as mintoc."
         )
     refuse_if_too_large(problem)
     acados.require_acados()

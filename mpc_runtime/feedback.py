@@ -10,7 +10,7 @@ import numpy as np
 from . import _checks as check
 from ._checks import Array
 from .cycle import Command, Sample, Status
-from .errors import InputError
+from .errors import InputError, MpcError
 from .problem import Problem
 from .rules import History
 from .schedule import Schedule
@@ -53,6 +53,8 @@ class Feedback:
     def _ask(self, state: Array, time: float, mode: str | None) -> tuple[str, list[float]]:
         try:
             wish, inputs = self._law(state, self.problem.parameters_at(time), mode)
+        except MpcError:
+            raise
         except Exception as error:
             raise InputError(
                 f"The conventional controller failed at time {time:g} with {error!r}. "

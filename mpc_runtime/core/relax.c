@@ -13,7 +13,7 @@ void mpc_relax_reset(mpc_relaxation *relaxation) {
         mpc_plan_append(plan, MPC_MIXTURE, mpc_model.horizon / MPC_INTERVALS, NULL);
         for (int c = MPC_INPUTS; c < MPC_CONTROLS; c++) plan->node[k].control[c] = 1.0 / MPC_MODES;
     }
-    relaxation->start = NAN;
+    relaxation->start = relaxation->last_theta = NAN;
     memset(relaxation->deviation, 0, sizeof relaxation->deviation);
 }
 
@@ -45,7 +45,8 @@ void mpc_relax_shift(mpc_relaxation *relaxation, const mpc_frame *frame, double 
     if (elapsed > 0) {
         mpc_plan *plan = &relaxation->solve.plan;
         double length = plan->node[0].length, control[MPC_SOME(MPC_CONTROLS)] = {0};
-        double used = isnan(relaxation->theta) ? theta : relaxation->theta;
+        if (!isnan(relaxation->theta)) relaxation->last_theta = relaxation->theta;
+        double used = fmax(theta, relaxation->last_theta);
         carry_deviation(relaxation, time_on, elapsed, used * mpc_model.horizon / MPC_ROUND_INTERVALS);
         /* In place: each interval reads only itself and later ones. */
         mpc_cursor cursor = {0, 0};

@@ -14,6 +14,7 @@ typedef struct {
     double deviation[MPC_MODES]; /* each mode's weight less its time on, summed over the past */
     double time_on[MPC_MODES];   /* up to `start` */
     double theta;                /* of this step's last rounding, or NAN */
+    double last_theta;           /* of an earlier step */
     int widened;
     double weights[MPC_ROUND_INTERVALS][MPC_MODES];
     unsigned char allowed[MPC_ROUND_INTERVALS][MPC_MODES];

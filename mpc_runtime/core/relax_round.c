@@ -4,6 +4,7 @@
 #include "relax.h"
 
 #define INTERVAL (mpc_model.horizon / MPC_ROUND_INTERVALS)
+#define MENDABLE 0.01 /* an excess that solving the times again will remove */
 
 static int whole(double intervals) { return (int)MPC_MIN(MPC_MAX(intervals, 0), MPC_ROUND_NO_LIMIT); }
 static int at_least(double time) { return whole(ceil(time / INTERVAL - 1e-10)); }
@@ -50,6 +51,38 @@ static void sample_weights(mpc_relaxation *relaxation, const mpc_frame *frame) {
                     relaxation->allowed[k][m] = 0;
         }
     }
+}
+
+/* The paper's vanishing constraints: no mode where the relaxed path breaks a limit of that mode alone.
+ * Returns 0 if that rules out nothing. */
+static int rule_out_modes(mpc_workspace *work, mpc_relaxation *relaxation) {
+    const mpc_plan *plan = &relaxation->solve.plan;
+    double shared[MPC_SOME(MPC_LIMITS)], own[MPC_SOME(MPC_LIMITS)];
+    int ruled_out = 0;
+    if (!MPC_LIMITS || !mpc_trace(work, plan)) return 0;
+    const mpc_path *path = work->path;
+    for (int k = 0, node = 0, point = 0; k < MPC_ROUND_INTERVALS; k++) {
+        while (point < path->first[plan->count] - 1 && path->time[point] < (k + 0.499) * INTERVAL) point++;
+        while (path->first[node + 1] <= point) node++;
+        mpc_point at = mpc_path_point(path, &plan->node[node], point);
+        mpc_call(&work->integrator, mpc_model.physics[MPC_MIXTURE].limits, &at, NULL, shared, NULL);
+        for (at.mode = 0; at.mode < MPC_MODES; at.mode++) {
+            mpc_call(&work->integrator, mpc_model.physics[at.mode].limits, &at, NULL, own, NULL);
+            for (int i = 0; i < MPC_LIMITS; i++) {
+                if (shared[i] != MPC_NOT_APPLICABLE || !(own[i] > MENDABLE)) continue;
+                relaxation->allowed[k][at.mode] = 0;
+                ruled_out = 1;
+            }
+        }
+    }
+    return ruled_out;
+}
+
+static int finds_path(const mpc_round_problem *problem, mpc_relaxation *relaxation,
+                      mpc_round_result *result) {
+    mpc_round_status status =
+        mpc_round(problem, relaxation->memory, mpc_relax_memory(), relaxation->path, result);
+    return status == MPC_ROUND_OK || status == MPC_ROUND_UNPROVEN;
 }
 
 static void read_path(const mpc_relaxation *relaxation, mpc_plan *plan) {
@@ -102,9 +135,12 @@ int mpc_relax_round(mpc_workspace *work, mpc_relaxation *relaxation, mpc_round_m
         problem.max_left = at_most(history->since + rules->max_dwell - frame->start);
     }
     mpc_round_result result;
-    mpc_round_status status =
-        mpc_round(&problem, relaxation->memory, mpc_relax_memory(), relaxation->path, &result);
-    if (status == MPC_ROUND_OK || status == MPC_ROUND_UNPROVEN) {
+    int narrowed = rule_out_modes(work, relaxation), found = finds_path(&problem, relaxation, &result);
+    if (!found && narrowed) {
+        sample_weights(relaxation, frame);
+        found = finds_path(&problem, relaxation, &result);
+    }
+    if (found) {
         relaxation->theta = method == MPC_ROUND_SCARP ? result.theta : result.deviation;
         relaxation->widened = result.widened;
     } else {

@@ -6,7 +6,6 @@
 #define START_TOLERANCE 1e-6
 #define START_ITERATIONS 60
 #define STEP_TOLERANCE 1e-3
-#define MOST_PASSES 3
 
 /* Rounding knows nothing of limits, and inputs that suit a mixture suit none of its modes. So where a
  * problem has either, the rounded plan's times and inputs are solved again, and it has to beat the last. */
@@ -21,51 +20,63 @@ static int is_dominated(const mpc_workspace *work, const mpc_search *search, mpc
     return saved >= 0 && search->rating.score + saved < rounded.score;
 }
 
-static void round_relaxation(mpc_workspace *work, mpc_search *search) {
-    const mpc_settings *settings = search->settings;
-    mpc_round_method method = settings->method == MPC_SUR ? MPC_ROUND_SUR : MPC_ROUND_SCARP;
-    mpc_plan *plan = &search->trial.plan;
-    double theta = settings->theta;
-    if (!mpc_meter_take(&work->meter, MPC_WORK_ROUNDING)) return;
-    if (!mpc_relax_round(work, &search->relaxation, method, theta, 1, plan)) return;
-    while (NEEDS_REFINING && plan->count > MPC_SOLVER_NODES && theta < MPC_ROUND_INTERVALS &&
-           method == MPC_ROUND_SCARP) {
-        if (!mpc_meter_take(&work->meter, MPC_WORK_ROUNDING)) return;
-        if (!mpc_relax_round(work, &search->relaxation, method, theta = 2 * search->relaxation.theta, 1,
-                             plan))
-            return;
-        search->relaxation.widened = 1;
+/* Returns 0 if it gave no plan. */
+static int round_to_trial(mpc_workspace *work, mpc_search *search) {
+    mpc_relaxation *relaxation = &search->relaxation;
+    mpc_round_method method = search->settings->method == MPC_SUR ? MPC_ROUND_SUR : MPC_ROUND_SCARP;
+    for (double theta = search->settings->theta;; theta = 2 * relaxation->theta) {
+        if (!mpc_meter_take(&work->meter, MPC_WORK_ROUNDING)) return 0;
+        if (!mpc_relax_round(work, relaxation, method, theta, 1, &search->trial.plan)) return 0;
+        relaxation->widened |= theta > search->settings->theta;
+        int too_fine = NEEDS_REFINING && search->trial.plan.count > MPC_SOLVER_NODES;
+        if (!too_fine || method == MPC_ROUND_SUR || !(theta < MPC_ROUND_INTERVALS)) return 1;
     }
-    if (NEEDS_REFINING) {
-        mpc_solve_begin(&search->trial);
-        search->trying = 1;
-        search->trial_origin = MPC_FROM_ROUNDING;
-        mpc_search_finish_trial(work, search);
-        return;
+}
+
+static void refine_rounding(mpc_workspace *work, mpc_search *search) {
+    mpc_rating fallback = search->rating;
+    int first = search->origin == MPC_FROM_FALLBACK;
+    mpc_solve_begin(&search->trial);
+    search->trying = 1;
+    search->trial_origin = MPC_FROM_ROUNDING;
+    /* The first rounding is mended before it has to beat the safe mode. */
+    if (first) {
+        mpc_plan_copy(&search->champion, &search->best.plan);
+        search->rating.score = INFINITY;
     }
-    mpc_rating rating = mpc_assess(work, plan);
-    if (isfinite(rating.score) && !is_dominated(work, search, rating))
-        mpc_search_adopt(search, plan, rating, MPC_FROM_ROUNDING);
+    mpc_search_finish_trial(work, search);
+    if (isfinite(search->rating.score)) mpc_search_mend(work, search);
+    if (first && !(search->rating.score <= fallback.score))
+        mpc_search_adopt(search, &search->champion, fallback, MPC_FROM_FALLBACK);
+}
+
+static void take_rounding(mpc_workspace *work, mpc_search *search) {
+    mpc_rating rating = mpc_assess(work, &search->trial.plan);
+    int wins = isfinite(rating.score) && !is_dominated(work, search, rating);
+    if (wins) mpc_search_adopt(search, &search->trial.plan, rating, MPC_FROM_ROUNDING);
+    search->rounding_rests = !wins && search->relaxation.widened;
 }
 
 void mpc_scarp_step(mpc_workspace *work, mpc_search *search, int thorough) {
-    mpc_solve *solve = &search->relaxation.solve;
     if (NEEDS_REFINING && search->origin == MPC_FROM_SHIFT) mpc_search_refine(work, search, 0);
     if (!mpc_search_finish_trial(work, search)) return;
-    if (search->relaxed_once) mpc_search_mend(work, search);
-    for (int pass = 0; pass < MOST_PASSES; pass++) {
-        mpc_goal goal = {START_TOLERANCE, START_ITERATIONS, INFINITY};
-        if (search->relaxed_once) {
-            mpc_solve_resume(solve);
-            goal = (mpc_goal){STEP_TOLERANCE, 1, INFINITY};
-        }
-        mpc_outcome outcome = mpc_relax_run(work, &search->relaxation, &search->best.plan, goal);
-        search->failed |= outcome == MPC_FAILED;
-        if (outcome != MPC_SOLVED && outcome != MPC_GIVEN_UP) return;
-        search->relaxed_once = 1;
-        round_relaxation(work, search);
-        if (outcome == MPC_SOLVED || NEEDS_REFINING) break;
+    mpc_goal goal = {START_TOLERANCE, START_ITERATIONS, INFINITY};
+    if (search->relaxed_once) {
+        mpc_search_mend(work, search);
+        mpc_solve_resume(&search->relaxation.solve);
+        goal = (mpc_goal){STEP_TOLERANCE, 1, INFINITY};
     }
-    mpc_search_mend(work, search);
+    mpc_outcome outcome = mpc_relax_run(work, &search->relaxation, &search->best.plan, goal);
+    search->failed |= outcome == MPC_FAILED;
+    if (outcome != MPC_SOLVED && outcome != MPC_GIVEN_UP) return;
+    search->relaxed_once = 1;
+
+    /* Widening takes several searches. After one that lost, the next waits while all goes as planned. */
+    if (!mpc_search_is_due(work, search) && search->rounding_rests) return;
+    if (!round_to_trial(work, search)) return;
+    if (NEEDS_REFINING)
+        refine_rounding(work, search);
+    else
+        take_rounding(work, search);
     if (thorough && NEEDS_REFINING) mpc_search_refine(work, search, 1);
 }

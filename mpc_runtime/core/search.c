@@ -4,6 +4,7 @@
 
 #define TRIAL_ITERATIONS 25
 #define SEARCH_PAUSE 0.029 /* of the horizon; not a round number, so that no period ties with it */
+#define LARGE_GAIN 1e-3
 #define SCREENED 24
 #define LEAST_GAIN 2e-6  /* of the cost; less is not worth another sequence */
 #define MOVE_MEMORY 0.25 /* of the horizon */
@@ -43,7 +44,8 @@ int mpc_search_start(mpc_workspace *work, mpc_search *search, int thorough) {
     mpc_method method = search->settings->method;
     mpc_relax_reset(&search->relaxation);
     mpc_relax_shift(&search->relaxation, &work->frame, search->settings->theta);
-    search->relaxed_once = search->starved = search->moves.failures = search->moves.points = 0;
+    search->relaxed_once = search->rounding_rests = search->starved = search->moves.failures =
+        search->moves.points = 0;
     search->last_search = -INFINITY;
     search->phase = MPC_RELAXING;
     search->phase_since = work->frame.start;
@@ -107,8 +109,8 @@ int mpc_search_rate(mpc_workspace *work, mpc_search *search) {
 }
 
 int mpc_search_is_due(const mpc_workspace *work, mpc_search *search) {
-    int urgent =
-        search->surprised || search->origin == MPC_FROM_FALLBACK || search->rating.violated_limit != MPC_NONE;
+    int starting = search->origin == MPC_FROM_FALLBACK || (search->trying && search->trial.gamma > 0);
+    int urgent = starting || search->surprised || search->rating.violated_limit != MPC_NONE;
     if (!urgent && work->frame.start - search->last_search < SEARCH_PAUSE * work->frame.length) return 0;
     search->surprised = 0;
     search->last_search = work->frame.start;
@@ -116,7 +118,7 @@ int mpc_search_is_due(const mpc_workspace *work, mpc_search *search) {
 }
 
 void mpc_search_refine(mpc_workspace *work, mpc_search *search, int thorough) {
-    static const mpc_goal goals[2] = {{1e-4, 8, INFINITY}, {1e-7, 100, INFINITY}};
+    static const mpc_goal goals[2] = {{MPC_LIMITS ? 1e-4 : 5e-4, 8, INFINITY}, {1e-7, 100, INFINITY}};
     mpc_solve *best = &search->best;
     if (!isfinite(search->rating.score)) return;
     mpc_solve_resume(best);
@@ -142,6 +144,8 @@ int mpc_search_finish_trial(mpc_workspace *work, mpc_search *search) {
         mpc_rating rating = mpc_assess(work, &trial->plan);
         double least_gain = search->origin == MPC_FROM_FALLBACK ? -LEAST_GAIN : LEAST_GAIN;
         if (rating.score < search->rating.score - least_gain * rating.size) {
+            /* Where one large gain was, more may be. */
+            search->surprised |= rating.score < search->rating.score - LARGE_GAIN * mpc_model.cost_scale;
             mpc_search_adopt(search, &trial->plan, rating, search->trial_origin);
             search->best.damping = trial->damping;
             search->best.penalty = trial->penalty;

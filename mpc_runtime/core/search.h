@@ -26,7 +26,7 @@ typedef struct {
     double last_search; /* in model time */
 
     mpc_relaxation relaxation;
-    int relaxed_once;
+    int relaxed_once, rounding_rests;
     mpc_phase phase;
     double phase_since;
     int seed, starved;

@@ -4,6 +4,8 @@
 
 #include "moves.h"
 
+#define FREED 0.3 /* of a limit's typical size: how far a mode that is free of it is taken to go */
+
 static double hamiltonian(mpc_integrator *integrator, const mpc_point *at, const double *costate) {
     double rate[MPC_RATES], excess[MPC_SOME(MPC_LIMITS)];
     mpc_call(integrator, mpc_model.physics[at->mode].rate, at, NULL, rate, NULL);
@@ -39,29 +41,45 @@ static double least_hamiltonian(mpc_integrator *integrator, mpc_point at, const 
     return least;
 }
 
+/* What it is worth, for each unit of time, that `at`'s mode is free of a limit that binds the node. */
+static double freedom(mpc_integrator *integrator, const mpc_node *node, const mpc_point *at) {
+    double excess[MPC_SOME(MPC_LIMITS)], worth = 0;
+    if (MPC_LIMITS) mpc_call(integrator, mpc_model.physics[at->mode].limits, at, NULL, excess, NULL);
+    for (int i = 0; i < MPC_LIMITS; i++)
+        if (excess[i] == MPC_NOT_APPLICABLE) worth += FREED * (node->price[2 * i] + node->price[2 * i + 1]);
+    return worth / node->length;
+}
+
+static void gain_rates(mpc_integrator *integrator, const mpc_node *node, mpc_point at, const double *costate,
+                       double *rates) {
+    double own = hamiltonian(integrator, &at, costate);
+    for (at.mode = 0; at.mode < MPC_MODES; at.mode++) {
+        double *rate = &rates[at.mode];
+        *rate = 0;
+        if (at.mode != node->mode)
+            *rate = own - least_hamiltonian(integrator, at, costate) + freedom(integrator, node, &at);
+        if (!isfinite(*rate)) *rate = -MPC_LIMIT_WEIGHT * mpc_model.cost_scale / mpc_model.horizon;
+    }
+}
+
 void mpc_moves_weigh(mpc_workspace *work, const mpc_plan *plan, mpc_moves *moves) {
     const mpc_path *path = work->path;
-    double before[MPC_MODES] = {0};
+    double rates[2][MPC_MODES];
     moves->points = 0;
     if (!mpc_trace(work, plan)) return;
     mpc_sweep_costates(&work->integrator, plan, path, work->costates);
     moves->points = path->first[plan->count];
     memcpy(moves->time, path->time, (size_t)moves->points * sizeof(double));
+    memset(moves->gain[0], 0, sizeof moves->gain[0]);
     for (int k = 0; k < plan->count; k++)
         for (int point = path->first[k]; point < path->first[k + 1]; point++) {
-            mpc_point at = mpc_path_point(path, &plan->node[k], point);
-            double own = hamiltonian(&work->integrator, &at, work->costates[point]);
-            for (int m = 0; m < MPC_MODES; m++) {
-                at.mode = m;
-                double rate = m == plan->node[k].mode
-                                  ? 0
-                                  : own - least_hamiltonian(&work->integrator, at, work->costates[point]);
-                if (!isfinite(rate)) rate = -MPC_LIMIT_WEIGHT * mpc_model.cost_scale / mpc_model.horizon;
+            const mpc_node *node = &plan->node[k];
+            gain_rates(&work->integrator, node, mpc_path_point(path, node, point), work->costates[point],
+                       rates[point % 2]);
+            for (int m = 0; point > 0 && m < MPC_MODES; m++) {
+                double mean = (rates[0][m] + rates[1][m]) / 2;
                 moves->gain[point][m] =
-                    point == 0 ? 0
-                               : moves->gain[point - 1][m] +
-                                     (path->time[point] - path->time[point - 1]) * (rate + before[m]) / 2;
-                before[m] = rate;
+                    moves->gain[point - 1][m] + mean * (path->time[point] - path->time[point - 1]);
             }
         }
 }
