@@ -39,14 +39,14 @@ def _controller(case: Case, length: float) -> Any:
     import do_mpc
 
     count = 1 if _evenly_spaced(case) else case.free_weights
-    model = do_mpc.model.Model("discrete", "SX")
+    model = do_mpc.model.Model("continuous", "SX")
     state = model.set_variable("_x", "state", (case.states, 1))
     choice = model.set_variable("_u", "choice", (count, 1), input_type_integer=True)
     now = model.set_variable("_tvp", "now")
     weights = ca.vertcat(choice, ca.SX(case.free_weights - count, 1))
-    after, cost = case.runge_kutta(length, case.steps_in(length))(state, weights, now)
-    model.set_rhs("state", after)
-    model.set_expression("running", cost)
+    rates = case.mixture(state, weights, now)
+    model.set_rhs("state", rates[:-1])
+    model.set_expression("running", rates[-1])
     model.setup()
 
     mpc = do_mpc.controller.MPC(model)
