@@ -25,10 +25,12 @@ void mpc_release(mpc_controller *controller) {}
 mpc_error mpc_set_parameter(mpc_controller *controller, int parameter, double value) { return MPC_OK; }
 
 /* Holds the first mode. */
-mpc_error mpc_step(mpc_controller *self, const mpc_sample *sample, const mpc_budget *budget, mpc_command *command) {
+mpc_error mpc_step(mpc_controller *self, const mpc_sample *sample, const mpc_budget *budget,
+                   mpc_command *command) {
     self->instants[0] = sample->time + sample->delay;
     self->instants[1] = self->instants[0] + MPC_HORIZON;
-    *command = (mpc_command){.segments = 1, .modes = &self->mode, .instants = self->instants, .inputs = self->inputs};
+    *command = (mpc_command){
+        .segments = 1, .modes = &self->mode, .instants = self->instants, .inputs = self->inputs};
     return MPC_OK;
 }
 

@@ -51,7 +51,8 @@ def check_export(
     if apart > (0 if native else TOLERANCE):
         how = "has other modes than" if math.isinf(apart) else f"is off by {apart:.1e} from"
         costs = f"It costs {ours.cost:.9g}, against {python.cost:.9g}."
-        raise MpcError(f"The node's schedule {how} the Python loop's. {costs}")
+        hint = "" if native else " The self-test passed, so the loop may be amplifying rounding errors."
+        raise MpcError(f"The node's schedule {how} the Python loop's. {costs}{hint}")
     return Check(ours.misses.cycles, apart, ours.cost, python.cost)
 
 

@@ -14,7 +14,9 @@ enum { KEY_LENGTH = 40, LINGER_MS = 500, LONGEST_HOST = 255 };
 
 typedef enum { INVALID, LOCAL, REMOTE } reach;
 
-static int starts_with(const char *text, const char *start) { return strncmp(text, start, strlen(start)) == 0; }
+static int starts_with(const char *text, const char *start) {
+    return strncmp(text, start, strlen(start)) == 0;
+}
 
 static reach reach_of(const char *endpoint) {
     if (starts_with(endpoint, "ipc://")) return endpoint[6] ? LOCAL : INVALID;
@@ -37,7 +39,8 @@ static reach reach_of(const char *endpoint) {
 
 /* From a ZeroMQ certificate's line `field = "..."`. Returns 0 if there is none. */
 static int read_key(const char *path, const char *field, char key[KEY_LENGTH + 1]) {
-    static const char z85[] = "0123456789abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ.-:+=^!/*?&<>()[]{}@%$#";
+    static const char z85[] =
+        "0123456789abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ.-:+=^!/*?&<>()[]{}@%$#";
     enum { MOST_LINES = 1000 };
     FILE *file = fopen(path, "r");
     char line[512];
@@ -98,15 +101,17 @@ int mpc_link_open(mpc_link *link, mpc_sentence *why) {
     if (reach_of(endpoint) == INVALID)
         return mpc_say(why, "An endpoint is tcp://HOST:PORT or ipc://PATH, not '%s'.", endpoint);
     if (reach_of(endpoint) == REMOTE && !link->key && !link->insecure)
-        return mpc_say(why,
-                       "%s reaches beyond this machine. Give CURVE keys (--key and --peer; `mpc-runtime keygen` makes "
-                       "them), or --insecure to trust everyone on the network.",
-                       endpoint);
+        return mpc_say(
+            why,
+            "%s reaches beyond this machine. Give CURVE keys (--key and --peer; `mpc-runtime keygen` makes "
+            "them), or --insecure to trust everyone on the network.",
+            endpoint);
     if (starts_with(endpoint, "tcp://localhost:")) { /* so that no resolver decides where that is */
         snprintf(loopback, sizeof loopback, "tcp://127.0.0.1%s", strrchr(endpoint, ':'));
         endpoint = loopback;
     }
-    if (!(link->context = zmq_ctx_new()) || !(link->socket = zmq_socket(link->context, ZMQ_DEALER)) || !configure(link))
+    if (!(link->context = zmq_ctx_new()) || !(link->socket = zmq_socket(link->context, ZMQ_DEALER)) ||
+        !configure(link))
         return mpc_say(why, "ZeroMQ cannot make a socket: %s.", zmq_strerror(zmq_errno()));
     if (link->key && !secure(link, why)) return 0;
     if (zmq_connect(link->socket, endpoint))

@@ -74,7 +74,8 @@ static void control(node *self) {
             prepared = request.handshakes;
             mpc_port_newer(port, &request);
         }
-        if (error || answer(self, &request)) port->dropped[MPC_MALFORMED]++; /* a value that the core cannot use */
+        if (error || answer(self, &request))
+            port->dropped[MPC_MALFORMED]++; /* a value that the core cannot use */
     }
     mpc_port_leave(port);
     if (port->said_bye)
@@ -85,7 +86,8 @@ static void control(node *self) {
 
 static void note(mpc_grants *grants, const char *name, const char *refusal) {
     char *text = grants->answers[grants->count];
-    snprintf(text, sizeof *grants->answers, "%s%s", refusal ? "refused: " : "granted", refusal ? refusal : "");
+    snprintf(text, sizeof *grants->answers, "%s%s", refusal ? "refused: " : "granted",
+             refusal ? refusal : "");
     fprintf(stderr, "%s: %s\n", grants->names[grants->count++] = name, text);
 }
 

@@ -25,7 +25,9 @@ enum {
 
 void mpc_require(mpc_reader *reader, int condition) { reader->failed |= !condition; }
 
-static size_t left(const mpc_reader *reader) { return reader->failed ? 0 : (size_t)(reader->end - reader->at); }
+static size_t left(const mpc_reader *reader) {
+    return reader->failed ? 0 : (size_t)(reader->end - reader->at);
+}
 
 static int peek(const mpc_reader *reader) { return left(reader) ? *reader->at : -1; }
 
@@ -83,7 +85,8 @@ double mpc_read_number(mpc_reader *reader) {
         memcpy(&value, &bits, sizeof value);
         return value;
     }
-    return tag == UINT64 ? (double)take_after_tag(reader, 8) : (double)mpc_read_integer(reader, INT64_MIN, INT64_MAX);
+    return tag == UINT64 ? (double)take_after_tag(reader, 8)
+                         : (double)mpc_read_integer(reader, INT64_MIN, INT64_MAX);
 }
 
 double mpc_read_finite(mpc_reader *reader) {

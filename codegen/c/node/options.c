@@ -50,7 +50,8 @@ static int set_parameter(const char *assignment, double *parameters, mpc_sentenc
         return mpc_say(why, "--set takes NAME=NUMBER, not '%s'.", assignment);
     size_t length = (size_t)(equals - assignment);
     for (int i = 0; i < MPC_PARAMETERS; i++)
-        if (strlen(mpc_parameter_names[i]) == length && memcmp(mpc_parameter_names[i], assignment, length) == 0) {
+        if (strlen(mpc_parameter_names[i]) == length &&
+            memcmp(mpc_parameter_names[i], assignment, length) == 0) {
             parameters[i] = value;
             return 1;
         }
@@ -70,7 +71,8 @@ static int set_number(const option *given, const char *value, mpc_sentence *why)
 }
 
 int mpc_read_options(int count, char **arguments, mpc_options *options, mpc_sentence *why) {
-    *options = (mpc_options){.link = {.endpoint = "tcp://127.0.0.1:7455", .wait = 60, .timeout = 5}, .window = 100};
+    *options =
+        (mpc_options){.link = {.endpoint = "tcp://127.0.0.1:7455", .wait = 60, .timeout = 5}, .window = 100};
     options->iterations = options->priority = options->cpu = NAN;
     options->max_consecutive_misses = options->max_window_misses = options->max_cost = NAN;
     for (int i = 0; i < MPC_PARAMETERS; i++) options->parameters[i] = NAN;
@@ -102,12 +104,14 @@ int mpc_read_options(int count, char **arguments, mpc_options *options, mpc_sent
         while (given->name && strcmp(given->name, name) != 0) given++;
         if (!given->name) return mpc_say(why, "There is no option '%s'. --help lists them.", name);
         if (given->flag && value) return mpc_say(why, "%s takes no value.", name);
-        if (!given->flag && !value && !(value = arguments[++i])) return mpc_say(why, "%s needs a value.", name);
+        if (!given->flag && !value && !(value = arguments[++i]))
+            return mpc_say(why, "%s needs a value.", name);
         if (given->flag)
             *given->flag = 1;
         else if (given->text)
             *given->text = value;
-        else if (!(given->number ? set_number(given, value, why) : set_parameter(value, options->parameters, why)))
+        else if (!(given->number ? set_number(given, value, why)
+                                 : set_parameter(value, options->parameters, why)))
             return 0;
     }
     return 1;

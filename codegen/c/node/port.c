@@ -8,7 +8,9 @@
 
 #define DRIFT 2e-4 /* how fast two machines' clocks may part */
 
-enum { MOST_AT_ONCE = 10000 }; /* messages read in search of the newest, so that a flood cannot hold up a step */
+enum {
+    MOST_AT_ONCE = 10000
+}; /* messages read in search of the newest, so that a flood cannot hold up a step */
 
 void mpc_port_init(mpc_port *port, const mpc_link *link, const volatile sig_atomic_t *interrupted) {
     memset(port, 0, sizeof *port);
@@ -32,7 +34,8 @@ static mpc_sentence *end_run(mpc_port *port, mpc_outcome outcome) {
 static void send_frame(mpc_port *port, size_t size) {
     if (size == 0)
         mpc_say(end_run(port, MPC_BAD_INPUT),
-                "A message may have only %d bytes. Shorten the horizon, or use fewer intervals.", MPC_LARGEST_MESSAGE);
+                "A message may have only %d bytes. Shorten the horizon, or use fewer intervals.",
+                MPC_LARGEST_MESSAGE);
     else
         zmq_send(port->link->socket, port->frame, size, ZMQ_DONTWAIT);
 }
@@ -53,11 +56,11 @@ static void endure_silence(mpc_port *port, double started) {
     port->wanted |= silence >= 2 * MPC_BEAT;
     if (!port->session && silence > link->wait)
         mpc_say(end_run(port, MPC_FAILED),
-                "No plant answered at %s within %g s. Start one with `mpc-runtime plant`, or check %s.", link->endpoint,
-                link->wait, link->key ? "both ends' keys" : "whether it needs keys");
+                "No plant answered at %s within %g s. Start one with `mpc-runtime plant`, or check %s.",
+                link->endpoint, link->wait, link->key ? "both ends' keys" : "whether it needs keys");
     if (port->session && silence > link->timeout)
-        mpc_say(end_run(port, MPC_FAILED), "The plant at %s has been gone for %g s. %s", link->endpoint, link->timeout,
-                port->refusal.size ? port->refusal.text : "It has died, or the link is cut.");
+        mpc_say(end_run(port, MPC_FAILED), "The plant at %s has been gone for %g s. %s", link->endpoint,
+                link->timeout, port->refusal.size ? port->refusal.text : "It has died, or the link is cut.");
 }
 
 static void be_refused(mpc_port *port, const mpc_sentence *reason) {
@@ -70,7 +73,8 @@ static void be_refused(mpc_port *port, const mpc_sentence *reason) {
 
 static int is_plausible(const mpc_port *port, int64_t last_cycle) {
     if (port->terms.cycles != MPC_NONE && last_cycle >= port->terms.cycles) return 0;
-    return port->sequence < 0 || last_cycle <= port->sequence || last_cycle - port->sequence <= MPC_LARGEST_GAP;
+    return port->sequence < 0 || last_cycle <= port->sequence ||
+           last_cycle - port->sequence <= MPC_LARGEST_GAP;
 }
 
 static mpc_fate take_sample(mpc_port *port, const mpc_report *report) {
@@ -87,7 +91,8 @@ static mpc_fate take_bye(mpc_port *port, const mpc_message *message) {
     port->bye = message->as.bye;
     port->said_bye = 1;
     port->outcome = MPC_DONE;
-    if (port->bye.broke_off) mpc_say(end_run(port, MPC_FAILED), "The plant broke off the run. %s", message->text.text);
+    if (port->bye.broke_off)
+        mpc_say(end_run(port, MPC_FAILED), "The plant broke off the run. %s", message->text.text);
     return MPC_TAKEN;
 }
 
@@ -172,7 +177,8 @@ int mpc_port_newer(mpc_port *port, mpc_request *request) {
             if (!read_message(port, ZMQ_DONTWAIT)) break;
     if (!port->has_newest || port->outcome != MPC_RUNNING) return 0;
     port->has_newest = 0;
-    *request = (mpc_request){port->newest, local_clock(port, port->newest.clock), port->handshakes, port->terms};
+    *request =
+        (mpc_request){port->newest, local_clock(port, port->newest.clock), port->handshakes, port->terms};
     return 1;
 }
 

@@ -28,7 +28,8 @@ static void read_sentence(mpc_reader *reader, mpc_sentence *sentence) {
 }
 
 static void add_name(mpc_sentence *list, mpc_text name) {
-    if (list->size < LONGEST_LIST) mpc_say(list, "%s'%.*s'", list->size ? ", " : "", (int)name.size, name.bytes);
+    if (list->size < LONGEST_LIST)
+        mpc_say(list, "%s'%.*s'", list->size ? ", " : "", (int)name.size, name.bytes);
 }
 
 static void compare_names(mpc_reader *reader, int list, mpc_sentence *difference) {
@@ -43,8 +44,8 @@ static void compare_names(mpc_reader *reader, int list, mpc_sentence *difference
     }
     if (same || difference->size) return;
     for (; *names; names++) add_name(&ours, (mpc_text){*names, strlen(*names)});
-    mpc_say(difference, "The plant's %s are [%s], but the controller's are [%s].", lists[list].kind, theirs.text,
-            ours.text);
+    mpc_say(difference, "The plant's %s are [%s], but the controller's are [%s].", lists[list].kind,
+            theirs.text, ours.text);
 }
 
 static void read_welcome(mpc_reader *reader, mpc_welcome *welcome, mpc_sentence *difference) {
@@ -53,7 +54,8 @@ static void read_welcome(mpc_reader *reader, mpc_welcome *welcome, mpc_sentence 
     for (int list = 0; list < 3; list++) compare_names(reader, list, difference);
     double period = mpc_read_finite(reader);
     if (!difference->size && fabs(period - MPC_PERIOD) > 1e-9 * fmax(fabs(period), MPC_PERIOD))
-        mpc_say(difference, "The plant's period is %.12g, but the controller's is %.12g.", period, MPC_PERIOD);
+        mpc_say(difference, "The plant's period is %.12g, but the controller's is %.12g.", period,
+                MPC_PERIOD);
     welcome->realtime = mpc_read_boolean(reader);
     welcome->speed = mpc_read_finite(reader);
     welcome->cycles = mpc_skip_nil(reader) ? MPC_NONE : mpc_read_integer(reader, 0, INT64_MAX);
@@ -64,9 +66,11 @@ static void read_memory(mpc_reader *reader, mpc_report *report) {
     mpc_usage *usage = report->usage;
     expect_array(reader, 4);
     expect_array(reader, MPC_MODES);
-    for (int m = 0; m < MPC_MODES; m++) usage[m].last_off = mpc_skip_nil(reader) ? -INFINITY : mpc_read_finite(reader);
+    for (int m = 0; m < MPC_MODES; m++)
+        usage[m].last_off = mpc_skip_nil(reader) ? -INFINITY : mpc_read_finite(reader);
     expect_array(reader, MPC_MODES);
-    for (int m = 0; m < MPC_MODES; m++) mpc_require(reader, (usage[m].total_on = mpc_read_finite(reader)) >= 0);
+    for (int m = 0; m < MPC_MODES; m++)
+        mpc_require(reader, (usage[m].total_on = mpc_read_finite(reader)) >= 0);
     expect_array(reader, MPC_MODES);
     for (int m = 0; m < MPC_MODES; m++) usage[m].starts = (int)mpc_read_integer(reader, 0, INT32_MAX);
     report->switches = (int)mpc_read_integer(reader, 0, INT32_MAX);
@@ -113,7 +117,8 @@ mpc_fate mpc_parse(const uint8_t *frame, size_t size, mpc_message *message) {
     if (reader.failed || fields < 3) return MPC_MALFORMED;
     if (version != MPC_PROTOCOL_VERSION && message->type != MPC_REFUSE) {
         message->other_version = message->type == MPC_WELCOME;
-        mpc_say(&message->text, "The plant speaks version %lld of the protocol, but the controller version %d.",
+        mpc_say(&message->text,
+                "The plant speaks version %lld of the protocol, but the controller version %d.",
                 (long long)version, MPC_PROTOCOL_VERSION);
         return MPC_MALFORMED;
     }

@@ -9,7 +9,15 @@
 
 enum { MPC_PROTOCOL_VERSION = 1, MPC_LARGEST_MESSAGE = 1 << 18 };
 
-typedef enum { MPC_HELLO, MPC_REFUSE, MPC_WELCOME, MPC_SAMPLE, MPC_COMMAND, MPC_PING, MPC_BYE } mpc_message_type;
+typedef enum {
+    MPC_HELLO,
+    MPC_REFUSE,
+    MPC_WELCOME,
+    MPC_SAMPLE,
+    MPC_COMMAND,
+    MPC_PING,
+    MPC_BYE
+} mpc_message_type;
 
 /* What became of a message. The first three are the causes for which one is dropped. */
 typedef enum { MPC_MALFORMED, MPC_OVERSIZED, MPC_STALE, MPC_TAKEN } mpc_fate;

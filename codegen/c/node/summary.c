@@ -8,7 +8,8 @@
 #define COUNT(array) ((int)(sizeof(array) / sizeof *(array)))
 
 static const char *const statuses[MPC_NO_LEGAL_PLAN + 1] = {
-    "converged", "budget", "limit_violated", "solver_failed", "model_undefined", "bad_sample", "no_legal_plan"};
+    "converged",       "budget",     "limit_violated", "solver_failed",
+    "model_undefined", "bad_sample", "no_legal_plan"};
 static const char *const origins[MPC_FROM_FALLBACK + 1] = {"shifted", "refined", "isto",
                                                            "rounded", "search",  "fallback"};
 static const char *const causes[MPC_TAKEN] = {"malformed", "oversized", "stale"};
@@ -44,7 +45,8 @@ static void json_spread(const char *key, const mpc_histogram *histogram) {
     json_number("max", mpc_percentile(histogram, 100), "}, ");
 }
 
-static void json_counts(const char *key, const char *const *names, const int64_t *counts, int size, const char *after) {
+static void json_counts(const char *key, const char *const *names, const int64_t *counts, int size,
+                        const char *after) {
     printf("\"%s\": {", key);
     for (int i = 0, shown = 0; i < size; i++)
         if (counts[i]) printf("%s\"%s\": %lld", shown++ ? ", " : "", names[i], (long long)counts[i]);
@@ -56,8 +58,8 @@ static void print_json(const failures *found, const mpc_grants *grants, const mp
     json_text("{\"problem\": ", MPC_PROBLEM);
     printf(", \"status\": \"%s\", \"failures\": [", found->count ? "failed" : "ok");
     for (int i = 0; i < found->count; i++) json_text(i ? ", " : "", found->reason[i].text);
-    printf("], \"cycles\": %lld, \"deadline_misses\": %lld, \"longest_miss_run\": %lld, ", (long long)monitor->cycles,
-           (long long)monitor->misses, (long long)monitor->longest_run);
+    printf("], \"cycles\": %lld, \"deadline_misses\": %lld, \"longest_miss_run\": %lld, ",
+           (long long)monitor->cycles, (long long)monitor->misses, (long long)monitor->longest_run);
     printf("\"worst_window\": {\"cycles\": %lld, \"misses\": %lld}, ", (long long)monitor->window,
            (long long)monitor->worst_window);
     json_number("cost", port->bye.cost, ", ");
@@ -94,7 +96,8 @@ static void print_counts(const char *label, const char *const *names, const int6
 static void print_text(const failures *found, const mpc_port *port, const mpc_monitor *monitor) {
     printf("status           %s\n", found->count ? "failed" : "ok");
     if (isfinite(port->bye.cost)) printf("cost             %.6g\n", port->bye.cost);
-    printf("cycles           %lld\ndeadline misses  %lld", (long long)monitor->cycles, (long long)monitor->misses);
+    printf("cycles           %lld\ndeadline misses  %lld", (long long)monitor->cycles,
+           (long long)monitor->misses);
     if (monitor->misses)
         printf(", at most %lld in a row and %lld in %lld cycles", (long long)monitor->longest_run,
                (long long)monitor->worst_window, (long long)monitor->window);
@@ -116,11 +119,13 @@ int mpc_print_summary(const mpc_options *options, const mpc_grants *grants, cons
     failures found = {0};
     char in_window[64];
     snprintf(in_window, sizeof in_window, "The number of misses in %lld cycles", (long long)monitor->window);
-    judge(&found, "The number of misses in a row", (double)monitor->longest_run, options->max_consecutive_misses);
+    judge(&found, "The number of misses in a row", (double)monitor->longest_run,
+          options->max_consecutive_misses);
     judge(&found, in_window, (double)monitor->worst_window, options->max_window_misses);
     judge(&found, "The cost", port->bye.cost, options->max_cost);
     for (int i = 0; i < found.count; i++) fprintf(stderr, "Failed: %s\n", found.reason[i].text);
-    if (port->outcome != MPC_DONE) mpc_say(&found.reason[found.count++], "The run broke off. %s", port->error.text);
+    if (port->outcome != MPC_DONE)
+        mpc_say(&found.reason[found.count++], "The run broke off. %s", port->error.text);
     if (options->json)
         print_json(&found, grants, port, monitor);
     else

@@ -17,7 +17,8 @@ static size_t heap_in_use(void) { return mallinfo2().uordblks + mallinfo2().hblk
 static size_t heap_in_use(void) { return 0; }
 #endif
 
-/* Of the horizon, or of an input's size. Another processor or maths library rounds the last bits otherwise. */
+/* Of the horizon, or of an input's size. Another processor or maths library rounds the last bits otherwise.
+ */
 #define TOLERANCE 1e-6
 
 enum { INSTANCES = 2, STACK = 16 << 20, PAGE = 1 << 16, PAINT = 0xa5 };
@@ -112,7 +113,8 @@ static int judge(const trial *self, int number, double tolerance) {
     else if (isinf(self->deviation))
         printf("FAILED: cycle %d has other modes than were recorded\n", self->worst_cycle);
     else
-        printf("FAILED: cycle %d is off by %.1e, and may be by %g\n", self->worst_cycle, self->deviation, tolerance);
+        printf("FAILED: cycle %d is off by %.1e, and may be by %g\n", self->worst_cycle, self->deviation,
+               tolerance);
     return self->deviation <= tolerance;
 }
 
@@ -120,7 +122,8 @@ int main(int count, char **arguments) {
     static trial trials[INSTANCES];
     int exact = count == 2 && strcmp(arguments[1], "--exact") == 0, ready = 1, passed = 1;
     if (count > 1 && !exact) {
-        fprintf(stderr, "Usage: %s [--exact]\nWith --exact, every bit has to be as it was recorded.\n", arguments[0]);
+        fprintf(stderr, "Usage: %s [--exact]\nWith --exact, every bit has to be as it was recorded.\n",
+                arguments[0]);
         return 2;
     }
     for (int i = 0; i < INSTANCES; i++) ready = ready && create(&trials[i]);

@@ -26,7 +26,8 @@ int main(void) {
             printf("%d %a", message.type, (double)message.session);
             if (message.type == MPC_SAMPLE) print_report(&message.as.report);
             if (message.type == MPC_BYE)
-                printf(" %a %a %a %d", (double)bye->cycles, (double)bye->acknowledged, bye->cost, bye->broke_off);
+                printf(" %a %a %a %d", (double)bye->cycles, (double)bye->acknowledged, bye->cost,
+                       bye->broke_off);
             if (message.type == MPC_WELCOME)
                 printf(" %a %a %d %a %a %d", welcome->echo, welcome->clock, welcome->realtime, welcome->speed,
                        (double)welcome->cycles, message.text.size > 0);

@@ -18,7 +18,9 @@ void *calloc(size_t count, size_t size) { return calls++, __libc_calloc(count, s
 void *realloc(void *old, size_t size) { return calls++, __libc_realloc(old, size); }
 void *memalign(size_t alignment, size_t size) { return calls++, __libc_memalign(alignment, size); }
 void *aligned_alloc(size_t alignment, size_t size) { return memalign(alignment, size); }
-int posix_memalign(void **block, size_t alignment, size_t size) { return !(*block = memalign(alignment, size)); }
+int posix_memalign(void **block, size_t alignment, size_t size) {
+    return !(*block = memalign(alignment, size));
+}
 void free(void *block) { calls++, __libc_free(block); }
 #endif
 
@@ -29,8 +31,10 @@ static void ride(mpc_controller *controller, long *iterations) {
     double state[MPC_STATES];
     mpc_command command;
     for (int k = 0; k < 60; k++) {
-        for (int i = 0; i < MPC_STATES; i++) state[i] = one_in(12) ? wild[rand() % 5] : 0.3 + 1.2 * rand() / RAND_MAX;
-        mpc_sample sample = {k * MPC_PERIOD, state, one_in(2) ? MPC_PERIOD : 0, k, MPC_AS_COMMANDED, MPC_AS_COMMANDED};
+        for (int i = 0; i < MPC_STATES; i++)
+            state[i] = one_in(12) ? wild[rand() % 5] : 0.3 + 1.2 * rand() / RAND_MAX;
+        mpc_sample sample = {k * MPC_PERIOD,   state,           one_in(2) ? MPC_PERIOD : 0, k,
+                             MPC_AS_COMMANDED, MPC_AS_COMMANDED};
         if (one_in(5)) {
             sample.in_force = k - 1 - rand() % 3 < 0 ? MPC_NONE : k - 1 - rand() % 2;
             sample.mode = rand() % MPC_MODES;

@@ -6,7 +6,8 @@
 #include "room_1_mpc.h"
 
 static void show(const mpc_command *command, const char *const *modes) {
-    for (int k = 0; k < command->segments; k++) printf("%s %a ", modes[command->modes[k]], command->instants[k + 1]);
+    for (int k = 0; k < command->segments; k++)
+        printf("%s %a ", modes[command->modes[k]], command->instants[k + 1]);
     putchar('\n');
 }
 
