@@ -108,6 +108,8 @@ def _latest_end(runs: list[Run], served: float, horizon: float) -> float:
         ]
         if same[:k].any():
             rows.append((-1.0 * ((index > index[:k][same[:k]][-1]) & (index < k)), -mode.min_off))
-    matrix, bounds = zip(*((row, bound / horizon) for row, bound in rows if math.isfinite(bound)), strict=True)
+    matrix, bounds = zip(
+        *((row, bound / horizon) for row, bound in rows if math.isfinite(bound)), strict=True
+    )
     result = linprog(-np.ones(len(runs)), A_ub=matrix, b_ub=bounds)
     return float(-result.fun) if result.success else -1.0

@@ -24,6 +24,7 @@ _BUILT_IN = {
     "academic": ("academic", "problem", "A state that rises or falls, with a price on each run"),
 }
 NAMES = tuple(_BUILT_IN)
+__all__ = ["NAMES", "definitions", "describe", "load"]
 
 
 def describe(name: str) -> str:

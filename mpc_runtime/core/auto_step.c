@@ -63,18 +63,14 @@ static void settle(mpc_workspace *work, mpc_search *search, double least) {
 /* Descends from the trial plan, however bad it is, and returns to the best plan unless that ends better. */
 static int set_out(mpc_workspace *work, mpc_search *search) {
     mpc_rating rating = search->rating;
-    mpc_origin origin = search->origin;
-    mpc_plan_copy(&search->champion, &search->best.plan);
-    search->rating.score = INFINITY;
+    mpc_search_set_aside(search);
     mpc_search_finish_trial(work, search);
     search->trying = 0;
     int known = fabs(search->rating.score - rating.score) < START_PROMISE * rating.size;
     if (isfinite(search->rating.score) && !known) settle(work, search, STEP_PROMISE);
-    if (search->rating.score < rating.score)
-        return search->rating.score < rating.score - START_PROMISE * rating.size;
-    mpc_search_adopt(search, &search->champion, rating, origin);
     search->trying = 0;
-    return 0;
+    mpc_search_keep_better(search);
+    return search->rating.score < rating.score - START_PROMISE * rating.size;
 }
 
 static int kick(mpc_workspace *work, mpc_search *search, unsigned number) {

@@ -40,7 +40,7 @@ void mpc_isto_begin(mpc_solve *solve) {
 
 static int has_vanished(const mpc_workspace *work, int j) {
     const mpc_stage *stage = &work->stages.stage[j];
-    return work->stages.count > 1 && stage->length <= 1.001 * MPC_EPSILON * work->frame.length &&
+    return work->stages.count > 1 && stage->length <= 2 * MPC_EPSILON * work->frame.length &&
            !(stage->running && stage->dwell > 0);
 }
 

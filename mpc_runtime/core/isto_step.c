@@ -1,5 +1,7 @@
 /* ISTO on a shifting horizon. It only ever removes stages, so a warm start alone would lose modes for
  * good. They return where the insertion gradient promises a gain. */
+#include <math.h>
+
 #include "search.h"
 
 #define LEAST_PROMISE 1e-4
@@ -9,6 +11,13 @@ void mpc_isto_step(mpc_workspace *work, mpc_search *search, int thorough) {
     int kinds = work->frame.open_loop ? MPC_REMOVALS : MPC_REMOVALS | MPC_INSERTIONS;
     if (search->origin != MPC_FROM_FALLBACK) mpc_search_refine(work, search, 0);
     if (!mpc_search_is_due(work, search)) return;
+    /* The homotopy is blind to switching costs, so its result first loses the stages that do not pay. */
+    if (thorough) {
+        mpc_search_set_aside(search);
+        mpc_search_finish_trial(work, search);
+        if (isfinite(search->rating.score)) mpc_search_descend(work, search, MPC_REMOVALS, LEAST_PROMISE);
+        mpc_search_keep_better(search);
+    }
     mpc_search_descend(work, search, kinds, LEAST_PROMISE);
     mpc_search_mend(work, search);
     if (thorough) mpc_search_refine(work, search, 1);

@@ -121,6 +121,28 @@ static void offer_insertions(chooser *c, int j, int mode) {
     }
 }
 
+/* A short stage cannot pay for its switches, so the stretch with the largest gain is offered too. */
+static void offer_stretch(chooser *c, int j, int mode) {
+    const mpc_stage *stage = &c->stages->stage[j];
+    double start = stage->start, sum = 0, best = 0, best_start = 0, best_end = 0;
+    double piece = stage->length / (MOST_PLACES * SAMPLES);
+    if (mpc_model.switch_cost[stage->mode][mode] + mpc_model.switch_cost[mode][stage->mode] == 0) return;
+    for (int i = 0; i < MOST_PLACES * SAMPLES; i++) {
+        double from = stage->start + i * piece;
+        if (sum <= 0) {
+            sum = 0;
+            start = from;
+        }
+        sum += gain(c->moves, mode, from, from + piece);
+        if (sum > best) {
+            best = sum;
+            best_start = start;
+            best_end = from + piece;
+        }
+    }
+    if (best > 0) offer_one(c, best_start, best_end, mode);
+}
+
 static void offer_all(chooser *c, int kinds) {
     int count = c->stages->count;
     for (int j = 0; j < count; j++) {
@@ -131,7 +153,10 @@ static void offer_all(chooser *c, int kinds) {
                   stage[j < count - 1 ? 1 : -1].mode);
         for (int mode = 0; mode < MPC_MODES; mode++) {
             if (mode == stage->mode) continue;
-            if (kinds & MPC_INSERTIONS && count + 2 <= MPC_STAGES) offer_insertions(c, j, mode);
+            if (kinds & MPC_INSERTIONS && count + 2 <= MPC_STAGES) {
+                offer_insertions(c, j, mode);
+                offer_stretch(c, j, mode);
+            }
             int removes = (j > 0 && stage[-1].mode == mode) || (j < count - 1 && stage[1].mode == mode);
             if (kinds & MPC_EXCHANGES && !removes) offer_one(c, start, end, mode);
         }

@@ -34,20 +34,15 @@ static int round_to_trial(mpc_workspace *work, mpc_search *search) {
 }
 
 static void refine_rounding(mpc_workspace *work, mpc_search *search) {
-    mpc_rating fallback = search->rating;
     int first = search->origin == MPC_FROM_FALLBACK;
     mpc_solve_begin(&search->trial);
     search->trying = 1;
     search->trial_origin = MPC_FROM_ROUNDING;
     /* The first rounding is mended before it has to beat the safe mode. */
-    if (first) {
-        mpc_plan_copy(&search->champion, &search->best.plan);
-        search->rating.score = INFINITY;
-    }
+    if (first) mpc_search_set_aside(search);
     mpc_search_finish_trial(work, search);
     if (isfinite(search->rating.score)) mpc_search_mend(work, search);
-    if (first && !(search->rating.score <= fallback.score))
-        mpc_search_adopt(search, &search->champion, fallback, MPC_FROM_FALLBACK);
+    if (first) mpc_search_keep_better(search);
 }
 
 static void take_rounding(mpc_workspace *work, mpc_search *search) {

@@ -90,6 +90,19 @@ void mpc_search_adopt(mpc_search *search, const mpc_plan *plan, mpc_rating ratin
     search->moves.points = 0;
 }
 
+void mpc_search_set_aside(mpc_search *search) {
+    mpc_plan_copy(&search->aside, &search->best.plan);
+    search->aside_rating = search->rating;
+    search->aside_origin = search->origin;
+    search->rating.score = INFINITY;
+}
+
+void mpc_search_keep_better(mpc_search *search) {
+    double tie = search->aside_origin == MPC_FROM_FALLBACK ? LEAST_GAIN * search->aside_rating.size : 0;
+    if (!(search->rating.score < search->aside_rating.score + tie))
+        mpc_search_adopt(search, &search->aside, search->aside_rating, search->aside_origin);
+}
+
 int mpc_search_rate(mpc_workspace *work, mpc_search *search) {
     search->failed = 0;
     search->rating = mpc_assess(work, &search->best.plan);

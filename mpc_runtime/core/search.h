@@ -31,7 +31,9 @@ typedef struct {
     double phase_since;
     int seed, starved;
     double least_theta;
-    mpc_plan champion;
+    mpc_plan aside;
+    mpc_rating aside_rating;
+    mpc_origin aside_origin;
 } mpc_search;
 
 /* Starts from the master sequence. Returns 0 if no legal plan was found, with the legal part as the best. */
@@ -55,6 +57,11 @@ int mpc_search_is_due(const mpc_workspace *work, mpc_search *search);
 /* Solves the best plan's times and inputs: in a few iterations, or with `thorough` to the end. */
 void mpc_search_refine(mpc_workspace *work, mpc_search *search, int thorough);
 void mpc_search_adopt(mpc_search *search, const mpc_plan *plan, mpc_rating rating, mpc_origin origin);
+
+/* Between these two, any finite trial becomes the best plan, so that it can be improved before it has to
+ * compete. The second returns the plan that was set aside if that is still better. Both lie in one step. */
+void mpc_search_set_aside(mpc_search *search);
+void mpc_search_keep_better(mpc_search *search);
 
 /* Solves the trial plan, and adopts it if it is better. Returns 0 if the budget ended first. */
 int mpc_search_finish_trial(mpc_workspace *work, mpc_search *search);

@@ -5,6 +5,7 @@
 
 #define ROOM 1e-9   /* an interior-point method needs an interior */
 #define MARGIN 1e-6 /* for rules that no later fit makes exact */
+#define CAUTIOUS_MOVE 1.0
 
 enum { LENGTH_ROW, OFF_ROW = MPC_OFF_CLOCKS > 0, TOTAL_ROW = OFF_ROW + (MPC_TOTAL_CLOCKS > 0) };
 
@@ -97,6 +98,11 @@ void mpc_linearize_timing(mpc_workspace *work, const mpc_solve *solve) {
             row->lower = below((soft ? 0 : stage->dwell) - stage->length);
             row->upper = above(MPC_MIN(stage->most, 2 * mpc_model.horizon) - stage->length);
             if (soft) add_homotopy(solve, stages, j, node);
+        }
+        /* The model credits a shorter stage for its violation even once that is gone, so steps stay short. */
+        if (MPC_LIMITS && work->path->worst > MPC_LIMIT_TOLERANCE) {
+            node->lower[MPC_AT_STAGE_END] = -CAUTIOUS_MOVE;
+            node->upper[MPC_AT_STAGE_END] = CAUTIOUS_MOVE;
         }
         if (j < stages->count - 1) avoid_windows(&work->frame, stages, j, node);
         mpc_history_switch(&history, stage->mode, work->frame.start + stage->start);

@@ -56,6 +56,21 @@ def test_scarp_tracks_well_and_switches_for_less_than_sum_up_rounding():
     assert problem.rules.switching_cost(scarp) < problem.rules.switching_cost(sur)
 
 
+@pytest.mark.parametrize("method", ["isto", "auto"])
+def test_a_costly_start_is_made_when_it_pays(method):
+    problem = plants.load("lotka_multimode")
+    # Never fishing costs 6.06. One run of full effort costs 2.1, and brings the rest under 1.4.
+    assert planned(problem, method).cost < 3.5
+    applied, _ = drive(build_controller(problem, Settings(method=method, start_iterations=0)), 120)
+    assert judge(problem, applied.runs()).running_cost + problem.rules.switching_cost(applied) < 4.5
+
+
+def test_isto_leaves_a_gear_whose_own_limit_holds_the_car_back():
+    _, commands = drive(build_controller(plants.load("gearbox"), Settings(method="isto")), 66)
+    # The drive cycle is then at 10 m/s, which is under 900 rpm in the sixth gear.
+    assert commands[-1].schedule.modes[0] != "gear 6"
+
+
 def test_scarp_says_when_dwell_forces_a_wider_theta():
     command = build_controller(fishing(), Settings(method="scarp", theta=0.5)).step([0.5, 0.7])
     # A weight near 0.2 over runs of five intervals cannot stay within half an interval.
