@@ -1,6 +1,7 @@
 """The structures of core/mpc.h, for ctypes."""
 
 import ctypes
+import struct
 from ctypes import c_double, c_int, c_int64, c_size_t, c_void_p
 
 NONE, AS_COMMANDED = -1, -2
@@ -42,22 +43,10 @@ class Sample(ctypes.Structure):
     )
 
 
-class Command(ctypes.Structure):
-    _fields_ = (
-        ("segments", c_int),
-        ("modes", ctypes.POINTER(c_int)),
-        ("instants", c_void_p),
-        ("inputs", c_void_p),
-        ("status", c_int),
-        ("origin", c_int),
-        ("iterations", c_int),
-        ("violated_limit", c_int),
-        ("theta_widened", c_int),
-        ("theta", c_double),
-        ("cost", c_double),
-        ("relaxed_cost", c_double),
-        ("seconds", c_double),
-    )
+# mpc_command, in its order: segments, three pointers, five whole numbers, then theta, the costs and seconds.
+_COMMAND = struct.Struct("@iPPP5i4d")
+Command = c_double * (_COMMAND.size // 8)
+unpack = _COMMAND.unpack
 
 
 class Forecast(ctypes.Structure):

@@ -5,13 +5,14 @@ import math
 import threading
 import weakref
 from collections.abc import Callable
-from ctypes import addressof, byref, string_at
+from ctypes import addressof, byref
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _abi
 from . import _checks as check
+from ._checks import Array
 from .cycle import Command, Origin, Sample, Status
 from .errors import InputError, MpcError
 from .problem import Problem
@@ -62,6 +63,9 @@ class Controller:
         # The finalizer keeps the block alive until acados has let go of it.
         weakref.finalize(self, _release, library, self._handle, memory).atexit = False
 
+        self._block, self._block_address = memory.data.cast("B"), memory.ctypes.data
+        self._modes: tuple[bytes | None, tuple[str, ...], Array] = None, (), np.zeros((0, 0))
+        self._width = len(problem.inputs)
         self._state = np.zeros(problem.state.numel())
         self._usage = (_abi.Usage * len(self._names))()
         self._sample = _abi.Sample(state=self._state.ctypes.data)
@@ -144,7 +148,9 @@ class Controller:
     ) -> None:
         sample = self._sample
         try:
-            self._state[:] = np.asarray(state, dtype=np.float64).reshape(self._state.size)
+            if type(state) is not np.ndarray or state.shape != self._state.shape:
+                state = np.asarray(state, dtype=np.float64).reshape(self._state.size)
+            self._state[:] = state
         except (TypeError, ValueError):
             raise InputError(f"The state must be {self._state.size} numbers, not {state!r}.") from None
         try:
@@ -170,6 +176,10 @@ class Controller:
             usage.starts = history.starts.get(name, 0)
         self._last_history = history
 
+    def _bytes(self, address: int, size: int) -> bytes:
+        start = address - self._block_address
+        return self._block[start : start + size].tobytes()
+
     def _read(self, error: int, next_time: float) -> Command:
         if error:
             raise InputError(
@@ -178,27 +188,32 @@ class Controller:
                 "and a budget must not be negative."
             )
         self._next_time = next_time
-        command, names = self._command, self._names
-        count, width = command.segments, len(self.problem.inputs)
-        schedule = Schedule._unchecked(
-            tuple([names[mode] for mode in command.modes[:count]]),
-            np.frombuffer(string_at(command.instants, 8 * count + 8)),
-            np.ndarray((count, width), buffer=string_at(command.inputs, 8 * count * width) if width else b""),
+        count, modes, instants, inputs, status, origin, iterations, limit, widened, *numbers = _abi.unpack(
+            self._command
         )
-        limit = command.violated_limit
-        return Command(
-            self._sample.sequence,
-            schedule,
-            _STATUSES[command.status],
-            _ORIGINS[command.origin],
-            command.iterations,
-            command.seconds,
-            command.cost,
-            command.relaxed_cost,
-            command.theta,
-            command.theta_widened != 0,
-            None if limit == _abi.NONE else self._hard_limits[limit],
+        sequence = self._bytes(modes, 4 * count)
+        if sequence != self._modes[0]:
+            names = tuple([self._names[mode] for mode in memoryview(sequence).cast("i")])
+            self._modes = sequence, names, np.ndarray((count, 0), buffer=b"")
+        _, names, rows = self._modes
+        if width := self._width:
+            rows = np.ndarray((count, width), buffer=self._bytes(inputs, 8 * count * width))
+        # Filled in directly, since a frozen dataclass's own __init__ would take as long as all the rest.
+        command = object.__new__(Command)
+        command.__dict__.update(
+            sequence=self._sample.sequence,
+            schedule=Schedule._unchecked(names, np.frombuffer(self._bytes(instants, 8 * count + 8)), rows),
+            status=_STATUSES[status],
+            origin=_ORIGINS[origin],
+            iterations=iterations,
+            theta=numbers[0],
+            cost=numbers[1],
+            relaxed_cost=numbers[2],
+            step_seconds=numbers[3],
+            theta_widened=widened != 0,
+            violated_limit=None if limit == _abi.NONE else self._hard_limits[limit],
         )
+        return command
 
 
 def _release(library: ctypes.CDLL, handle: ctypes.c_void_p, memory: object) -> None:

@@ -75,7 +75,7 @@ class Sample:
     in_force: int | None = None
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Command:
     """A controller's answer: a whole plan, which takes effect at `schedule.start`.
 

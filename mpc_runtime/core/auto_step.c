@@ -120,7 +120,7 @@ static void explore(mpc_workspace *work, mpc_search *search) {
     int cut_short = work->meter.spent;
     allow(work, whole, 1);
     search->trying = 0;
-    mpc_search_refine(work, search, 1);
+    mpc_search_refine(work, search, MPC_THOROUGHLY);
     mpc_relax_below(work, &search->relaxation, &search->best.plan, relaxed_goal);
     work->meter.spent |= cut_short;
     enter(work, search, MPC_RESTING);
@@ -131,8 +131,9 @@ void mpc_auto_step(mpc_workspace *work, mpc_search *search, int thorough) {
         explore(work, search);
         return;
     }
-    if (search->origin != MPC_FROM_FALLBACK) mpc_search_refine(work, search, 0);
-    if (!mpc_search_is_due(work, search)) return;
+    int due = mpc_search_is_due(work, search);
+    if (search->origin != MPC_FROM_FALLBACK) mpc_search_refine(work, search, due ? MPC_FAIRLY : MPC_BRIEFLY);
+    if (!due) return;
     /* A phase that the budget starves makes way too. */
     if (work->frame.start - search->phase_since >= REST * work->frame.length * (1 - 1e-9))
         enter(work, search, search->phase >= MPC_TRYING_ALL ? MPC_RELAXING : search->phase + 1);

@@ -9,8 +9,9 @@
 void mpc_isto_step(mpc_workspace *work, mpc_search *search, int thorough) {
     /* An open-loop plan stays within the master sequence, as in the paper. */
     int kinds = work->frame.open_loop ? MPC_REMOVALS : MPC_REMOVALS | MPC_INSERTIONS;
-    if (search->origin != MPC_FROM_FALLBACK) mpc_search_refine(work, search, 0);
-    if (!mpc_search_is_due(work, search)) return;
+    int due = mpc_search_is_due(work, search);
+    if (search->origin != MPC_FROM_FALLBACK) mpc_search_refine(work, search, due ? MPC_FAIRLY : MPC_BRIEFLY);
+    if (!due) return;
     /* The homotopy is blind to switching costs, so its result first loses the stages that do not pay. */
     if (thorough) {
         mpc_search_set_aside(search);
@@ -20,5 +21,5 @@ void mpc_isto_step(mpc_workspace *work, mpc_search *search, int thorough) {
     }
     mpc_search_descend(work, search, kinds, LEAST_PROMISE);
     mpc_search_mend(work, search);
-    if (thorough) mpc_search_refine(work, search, 1);
+    if (thorough) mpc_search_refine(work, search, MPC_THOROUGHLY);
 }

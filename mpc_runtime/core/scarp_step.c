@@ -53,7 +53,7 @@ static void take_rounding(mpc_workspace *work, mpc_search *search) {
 }
 
 void mpc_scarp_step(mpc_workspace *work, mpc_search *search, int thorough) {
-    if (NEEDS_REFINING && search->origin == MPC_FROM_SHIFT) mpc_search_refine(work, search, 0);
+    if (NEEDS_REFINING && search->origin == MPC_FROM_SHIFT) mpc_search_refine(work, search, MPC_FAIRLY);
     if (!mpc_search_finish_trial(work, search)) return;
     mpc_goal goal = {START_TOLERANCE, START_ITERATIONS, INFINITY};
     if (search->relaxed_once) {
@@ -73,5 +73,5 @@ void mpc_scarp_step(mpc_workspace *work, mpc_search *search, int thorough) {
         refine_rounding(work, search);
     else
         take_rounding(work, search);
-    if (thorough && NEEDS_REFINING) mpc_search_refine(work, search, 1);
+    if (thorough && NEEDS_REFINING) mpc_search_refine(work, search, MPC_THOROUGHLY);
 }

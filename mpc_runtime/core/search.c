@@ -130,12 +130,13 @@ int mpc_search_is_due(const mpc_workspace *work, mpc_search *search) {
     return 1;
 }
 
-void mpc_search_refine(mpc_workspace *work, mpc_search *search, int thorough) {
-    static const mpc_goal goals[2] = {{MPC_LIMITS ? 1e-4 : 5e-4, 8, INFINITY}, {1e-7, 100, INFINITY}};
+void mpc_search_refine(mpc_workspace *work, mpc_search *search, mpc_effort effort) {
+    static const mpc_goal goals[] = {
+        {MPC_LIMITS ? 1e-4 : 2e-2, 8, INFINITY}, {1e-4, 8, INFINITY}, {1e-7, 100, INFINITY}};
     mpc_solve *best = &search->best;
     if (!isfinite(search->rating.score)) return;
     mpc_solve_resume(best);
-    search->failed = mpc_refine(work, best, goals[thorough]) == MPC_FAILED;
+    search->failed = mpc_refine(work, best, goals[effort]) == MPC_FAILED;
     mpc_rating rating = mpc_assess(work, &best->plan);
     if (search->origin == MPC_FROM_SHIFT && rating.score != search->rating.score)
         search->origin = MPC_FROM_REFINEMENT;

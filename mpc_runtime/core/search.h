@@ -54,8 +54,11 @@ int mpc_search_rate(mpc_workspace *work, mpc_search *search);
 /* Whether this step should look for another sequence. While all goes as planned, only some have to. */
 int mpc_search_is_due(const mpc_workspace *work, mpc_search *search);
 
-/* Solves the best plan's times and inputs: in a few iterations, or with `thorough` to the end. */
-void mpc_search_refine(mpc_workspace *work, mpc_search *search, int thorough);
+/* A real-time iteration is enough while all goes as planned. Moves need a fair rival. */
+typedef enum { MPC_BRIEFLY, MPC_FAIRLY, MPC_THOROUGHLY } mpc_effort;
+
+/* Solves the best plan's times and inputs. */
+void mpc_search_refine(mpc_workspace *work, mpc_search *search, mpc_effort effort);
 void mpc_search_adopt(mpc_search *search, const mpc_plan *plan, mpc_rating rating, mpc_origin origin);
 
 /* Between these two, any finite trial becomes the best plan, so that it can be improved before it has to
