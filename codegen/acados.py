@@ -42,7 +42,9 @@ def solver_sources(sizes: Sizes, physics: Physics) -> dict[str, str]:
                     "shape": shape,
                     "nodes": nodes[name],
                     "terminal_rows": sizes.terminal_limits,
-                    "dense": name != "relaxed" and not sizes.mesh,
+                    "dense": not sizes.inputs
+                    if name == "unlimited"
+                    else name != "relaxed" and not sizes.mesh,
                 }
                 for name, shape in sizes.shapes.items()
             },

@@ -16,7 +16,7 @@ from .probe import Integration
 MOST_STATES, MOST_INPUTS, MOST_MODES, MOST_LIMITS = 100, 30, 64, 200
 USUAL_STAGES = 40
 FEWEST_INTERVALS, USUAL_INTERVALS, MOST_ROUND_INTERVALS = 30, 60, 240
-LIMIT_MESH = 10  # limits are watched at every integration step, so they need few nodes
+LIMIT_MESH = 8  # limits are watched at every integration step, so they need few nodes
 MOST_LIMIT_ROWS = 8  # of one node; the solver holds the limits that are nearest there
 
 
@@ -46,12 +46,19 @@ class Sizes:
         most = self.stages + 3 * self.mesh // 2 + 2
         sizes = [max(2, self.mesh)]
         while sizes[-1] < most:
-            sizes.append(min(most, max(sizes[-1] + 1, round(1.25 * sizes[-1]))))
+            sizes.append(
+                min(
+                    most,
+                    max(
+                        sizes[-1] + 1, round((1.1 if sizes[-1] < 16 and not self.mesh else 1.25) * sizes[-1])
+                    ),
+                )
+            )
         return sizes
 
     @property
     def shapes(self) -> dict[str, dict[str, int]]:
-        """The nodes of the three acados solvers. core/subproblem.h names their variables."""
+        """The nodes of the acados solvers. core/subproblem.h names their variables."""
         switching = {
             "controls": self.inputs + 1,
             "states": self.states + 1 + (self.mesh > 0) + self.off_clocks + self.total_clocks,
@@ -65,7 +72,8 @@ class Sizes:
             "soft_rows": self.limit_rows,
         }
         homotopy = {**switching, "soft_rows": 1 + self.limit_rows}  # with ISTO's slack on the dwell
-        return {"switching": switching, "homotopy": homotopy, "relaxed": relaxed}
+        unlimited = {"unlimited": {**switching, "soft_rows": 0}} if self.limit_rows else {}
+        return {"switching": switching, "homotopy": homotopy, "relaxed": relaxed, **unlimited}
 
     def macros(self) -> dict[str, Any]:
         solver_nodes = self.solver_sizes[-1]
@@ -174,7 +182,7 @@ def choose_sizes(
         off_clocks=len(off_clock_modes(problem)),
         total_clocks=len(total_clock_modes(problem)),
         stages=max(settings.stages or min(possible, USUAL_STAGES), _needed_stages(problem)),
-        mesh=input_mesh if problem.inputs else LIMIT_MESH * bool(limits),
+        mesh=input_mesh if problem.inputs else min(LIMIT_MESH, input_mesh) * bool(limits),
         intervals=intervals,
         round_intervals=min(fine, max(MOST_ROUND_INTERVALS, intervals)),
         cells=math.ceil(problem.horizon / integration.step - 1e-9) + 2,

@@ -10,6 +10,9 @@
 #include "acados_solver_switching.h"
 #include "blasfeo_d_aux.h"
 #include "subproblem.h"
+#if MPC_LIMIT_ROWS
+#include "acados_solver_unlimited.h"
+#endif
 
 /* A node's one acados parameter carries this. */
 typedef struct {
@@ -69,9 +72,9 @@ static int solve_quietly(void *config, ocp_qp_xcond_solver_dims *dims, ocp_qp_in
                : ACADOS_MAXITER;
 }
 
-static void tune(ocp_nlp_config *config, void *options) {
+static void tune(ocp_nlp_config *config, void *options, int limit_rows) {
     /* HPIPM starts best near the size of the multipliers, and a limit's slack has a high price. */
-    double first_barrier = MPC_LIMITS + MPC_TERMINAL_LIMITS > 0 ? 10 : 0.01;
+    double first_barrier = limit_rows + MPC_TERMINAL_LIMITS > 0 ? 10 : 0.01;
     config->qp_solver->evaluate = solve_quietly;
     ocp_nlp_solver_opts_set(config, options, "qp_mu0", &first_barrier);
 }
@@ -86,11 +89,11 @@ static double *link_to(node_parameters *parameters, mpc_subproblem *subproblem, 
 }
 
 /* Each generated solver has its own type and functions, which differ only in name. */
-#define CREATE(name, kind, place, nodes)                                                                  \
+#define CREATE(name, kind, place, nodes, limit_rows)                                                      \
     do {                                                                                                  \
         name##_solver_capsule *capsule = (place) = name##_acados_create_capsule();                        \
         if (!capsule || name##_acados_create_with_discretization(capsule, nodes, unit_steps)) return 0;   \
-        tune(capsule->nlp_config, capsule->nlp_opts);                                                     \
+        tune(capsule->nlp_config, capsule->nlp_opts, limit_rows);                                         \
         for (int k = 0; k <= (nodes); k++)                                                                \
             name##_acados_update_params(capsule, k, link_to(&parameters, subproblem, kind, k, nodes), 2); \
     } while (0)
@@ -102,9 +105,9 @@ static double *link_to(node_parameters *parameters, mpc_subproblem *subproblem, 
         name##_acados_free_capsule(capsule); \
     } while (0)
 
-/* The homotopy runs seldom, so it does with fewer sizes, and saves their memory. */
-static int has_homotopy(int size) {
-    return size == MPC_SOLVER_SIZES - 1 || (size % 2 == 0 && solver_sizes[size] <= 16 + MPC_MESH);
+/* The other switching-time solvers run seldom or are cheap, so they do with fewer sizes. */
+static int is_coarse_size(int size) {
+    return size == MPC_SOLVER_SIZES - 1 || (size % 2 == 0 && solver_sizes[size] <= 20 + MPC_MESH);
 }
 
 int mpc_solvers_create(mpc_solvers *solvers, mpc_subproblem *subproblem) {
@@ -112,10 +115,14 @@ int mpc_solvers_create(mpc_solvers *solvers, mpc_subproblem *subproblem) {
     double unit_steps[MPC_QP_NODES];
     for (int k = 0; k < MPC_QP_NODES; k++) unit_steps[k] = 1;
     for (int i = 0; i < MPC_SOLVER_SIZES; i++) {
-        CREATE(switching, MPC_SWITCHING, solvers->switching[i], solver_sizes[i]);
-        if (has_homotopy(i)) CREATE(homotopy, MPC_HOMOTOPY, solvers->homotopy[i], solver_sizes[i]);
+        CREATE(switching, MPC_SWITCHING, solvers->switching[i], solver_sizes[i], MPC_LIMIT_ROWS);
+        if (is_coarse_size(i))
+            CREATE(homotopy, MPC_HOMOTOPY, solvers->homotopy[i], solver_sizes[i], MPC_LIMIT_ROWS);
+#if MPC_LIMIT_ROWS
+        if (is_coarse_size(i)) CREATE(unlimited, MPC_SWITCHING, solvers->unlimited[i], solver_sizes[i], 0);
+#endif
     }
-    CREATE(relaxed, MPC_RELAXED, solvers->relaxed, MPC_INTERVALS);
+    CREATE(relaxed, MPC_RELAXED, solvers->relaxed, MPC_INTERVALS, MPC_LIMIT_ROWS);
     return 1;
 }
 
@@ -123,16 +130,23 @@ void mpc_solvers_release(mpc_solvers *solvers) {
     for (int i = 0; i < MPC_SOLVER_SIZES; i++) {
         RELEASE(switching, solvers->switching[i]);
         RELEASE(homotopy, solvers->homotopy[i]);
+#if MPC_LIMIT_ROWS
+        RELEASE(unlimited, solvers->unlimited[i]);
+#endif
     }
     RELEASE(relaxed, solvers->relaxed);
     memset(solvers, 0, sizeof *solvers);
 }
 
-static acados_solver choose(const mpc_solvers *solvers, const mpc_subproblem *subproblem) {
+static acados_solver choose(const mpc_solvers *solvers, const mpc_subproblem *subproblem, int unlimited) {
     int size = 0;
     while (size < MPC_SOLVER_SIZES - 1 && solver_sizes[size] < subproblem->count) size++;
-    if (subproblem->kind == MPC_SWITCHING) return PARTS((switching_solver_capsule *)solvers->switching[size]);
-    while (!has_homotopy(size)) size++;
+    if (subproblem->kind == MPC_SWITCHING && !unlimited)
+        return PARTS((switching_solver_capsule *)solvers->switching[size]);
+    while (!is_coarse_size(size)) size++;
+#if MPC_LIMIT_ROWS
+    if (unlimited) return PARTS((unlimited_solver_capsule *)solvers->unlimited[size]);
+#endif
     if (subproblem->kind == MPC_HOMOTOPY) return PARTS((homotopy_solver_capsule *)solvers->homotopy[size]);
     return PARTS((relaxed_solver_capsule *)solvers->relaxed);
 }
@@ -172,6 +186,7 @@ static int read_node(const acados_solver *s, int k, mpc_qp_node *node, mpc_shape
     double sum = 0;
     for (int i = 0; i < shape.controls + shape.states; i++)
         sum += node->step[i] = BLASFEO_DVECEL(&s->out->ux[k], i);
+    for (int r = rows; r < MPC_QP_ROWS; r++) node->row[r].price = 0;
     for (int r = 0; r < rows; r++)
         sum += node->row[r].price = BLASFEO_DVECEL(&s->out->lam[k], 2 * boxes + rows + r);
     return isfinite(sum);
@@ -185,9 +200,10 @@ static void clear_multipliers(const acados_solver *s) {
     }
 }
 
-int mpc_solvers_solve(mpc_solvers *solvers, mpc_subproblem *subproblem) {
-    acados_solver s = choose(solvers, subproblem);
+int mpc_solvers_solve(mpc_solvers *solvers, mpc_subproblem *subproblem, int unlimited) {
+    acados_solver s = choose(solvers, subproblem, unlimited);
     mpc_shape shape = subproblem->shape, end_shape = {0, shape.states, 0, MPC_TERMINAL_LIMITS};
+    if (unlimited) shape.soft_rows = 0;
     for (int k = 0; k < s.nodes; k++) {
         if (k >= subproblem->count) mpc_make_idle(&subproblem->node[k], shape);
         set_node(&s, k, &subproblem->node[k], shape);

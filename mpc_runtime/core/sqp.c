@@ -193,16 +193,24 @@ static progress iterate(mpc_workspace *work, mpc_solve *solve, mpc_work_kind kin
     mpc_path *trial = &work->paths[work->path == work->paths];
     mpc_weights weights = weights_at(solve, work->path);
     progress result = {.predicted = NAN, .unit = weights.cost_unit};
-    if (kind == MPC_WORK_SWITCHING) mpc_stages_read(&work->frame, &solve->plan, &work->stages);
+    if (kind != MPC_WORK_RELAXED) mpc_stages_read(&work->frame, &solve->plan, &work->stages);
     double before = merit(work, solve, work->path, weights);
     mpc_linearize(work, solve, weights);
     double damping = mpc_convexify(subproblem, solve->damping);
-    if (isnan(damping) || !mpc_solvers_solve(&work->solvers, subproblem)) return result;
+    if (isnan(damping) || !mpc_solvers_solve(&work->solvers, subproblem, kind == MPC_WORK_UNLIMITED))
+        return result;
+    if (kind == MPC_WORK_UNLIMITED) {
+        kind = MPC_WORK_SWITCHING;
+        if (!mpc_step_keeps_limits(subproblem)) {
+            result.paused = !mpc_meter_take(&work->meter, kind);
+            if (!result.paused && !mpc_solvers_solve(&work->solvers, subproblem, 0)) return result;
+        }
+    }
     result.predicted = mpc_predicted_gain(subproblem);
     keep_prices(subproblem, weights.cost_unit, &solve->plan);
 
     double part = 1, after = try_step(work, solve, part, weights, trial);
-    int worthwhile = result.predicted > tolerance;
+    int worthwhile = result.predicted > tolerance || result.paused;
     if (worthwhile && before - after < 0.25 * result.predicted && isfinite(after) &&
         work->candidate.count == solve->plan.count &&
         weights.violation * trial->violation / weights.cost_unit >
@@ -210,7 +218,7 @@ static progress iterate(mpc_workspace *work, mpc_solve *solve, mpc_work_kind kin
         result.paused = !mpc_meter_take(&work->meter, kind);
         if (!result.paused) {
             correct_limits(subproblem, trial);
-            if (!mpc_solvers_solve(&work->solvers, subproblem)) return (progress){.predicted = NAN};
+            if (!mpc_solvers_solve(&work->solvers, subproblem, 0)) return (progress){.predicted = NAN};
             after = try_step(work, solve, part, weights, trial);
         }
     }
@@ -245,6 +253,15 @@ static double hoped_score(const mpc_solve *solve, const mpc_path *path, double g
     return path->cost - gain + (violation > gain ? violation_score(path) * (1 - gain / violation) : 0);
 }
 
+/* Then the next step is first tried without them. */
+static int is_clear_of_limits(const mpc_solve *solve, const mpc_path *path) {
+    if (!MPC_LIMITS || solve->gamma > 0) return 0;
+    for (int k = 0; k < solve->plan.count; k++)
+        for (int i = 0; i < MPC_LIMITS; i++)
+            if (MPC_MAX(path->excess[k][i].peak, path->excess[k][i].end) > -MPC_LIMIT_TOLERANCE) return 0;
+    return 1;
+}
+
 mpc_outcome mpc_solve_run(mpc_workspace *work, mpc_solve *solve, mpc_goal goal) {
     mpc_work_kind kind = solve->plan.node[0].mode == MPC_MIXTURE ? MPC_WORK_RELAXED : MPC_WORK_SWITCHING;
     if (!mpc_trace(work, &solve->plan)) return MPC_UNDEFINED;
@@ -252,10 +269,12 @@ mpc_outcome mpc_solve_run(mpc_workspace *work, mpc_solve *solve, mpc_goal goal) 
     for (int failures = 0; solve->iterations < goal.iterations;) {
         if (kind == MPC_WORK_SWITCHING && solve->plan.count > MPC_SOLVER_NODES) break;
         if (kind == MPC_WORK_SWITCHING && !MPC_INPUTS && solve->plan.count == 1) return MPC_SOLVED;
-        if (!mpc_meter_take(&work->meter, kind)) return MPC_PAUSED;
+        mpc_work_kind next =
+            kind == MPC_WORK_SWITCHING && is_clear_of_limits(solve, work->path) ? MPC_WORK_UNLIMITED : kind;
+        if (!mpc_meter_take(&work->meter, next)) return MPC_PAUSED;
         solve->iterations++;
         double damping = solve->damping;
-        progress step = iterate(work, solve, kind, goal.tolerance);
+        progress step = iterate(work, solve, next, goal.tolerance);
         if (step.paused) return MPC_PAUSED;
         if (isnan(step.predicted)) {
             solve->damping = MPC_MIN(MPC_MAX(100 * solve->damping, 1), MOST_DAMPING);

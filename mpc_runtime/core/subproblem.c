@@ -107,6 +107,22 @@ double mpc_convexify(mpc_subproblem *subproblem, double damping) {
     return damping;
 }
 
+static double row_value(const mpc_qp_node *node, int r, int size) {
+    double value = 0;
+    for (int i = 0; i < size; i++) value += node->row[r].slope[i] * node->step[i];
+    return value;
+}
+
+int mpc_step_keeps_limits(const mpc_subproblem *subproblem) {
+    mpc_shape shape = subproblem->shape;
+    for (int k = 0; k < subproblem->count; k++)
+        for (int r = shape.hard_rows; r < shape.hard_rows + shape.soft_rows; r++) {
+            const mpc_qp_node *node = &subproblem->node[k];
+            if (row_value(node, r, shape.controls + shape.states) > node->row[r].upper) return 0;
+        }
+    return 1;
+}
+
 static double excess_cost(const mpc_row *row, double value) {
     double excess = MPC_MAX(value - row->upper, 0);
     return excess * (row->linear + row->quadratic * excess / 2);
@@ -119,11 +135,8 @@ static double node_gain(const mpc_qp_node *node, int size, int first_row, int ro
         for (int j = 0; j < size; j++) slope += node->hessian[i][j] * node->step[j] / 2;
         gain -= slope * node->step[i];
     }
-    for (int r = first_row; r < first_row + rows; r++) {
-        double value = 0;
-        for (int i = 0; i < size; i++) value += node->row[r].slope[i] * node->step[i];
-        gain += excess_cost(&node->row[r], 0) - excess_cost(&node->row[r], value);
-    }
+    for (int r = first_row; r < first_row + rows; r++)
+        gain += excess_cost(&node->row[r], 0) - excess_cost(&node->row[r], row_value(node, r, size));
     return gain;
 }
 

@@ -9,7 +9,7 @@
 
 /* What the step leaves of a cycle for the command's way to the plant, and for the scheduler's whims. */
 #define MARGIN_SHARE 0.25
-#define MARGIN_SECONDS 200e-6
+#define MARGIN_SECONDS 30e-6 /* less than in Python, whose loop takes longer to send */
 #define LARGEST_MARGIN_SHARE 0.5
 
 typedef struct {
