@@ -1,5 +1,6 @@
 """The generated controller as a method of `mpc_runtime.plan`."""
 
+import math
 from dataclasses import dataclass, field, replace
 
 from mpc_runtime import Controller, Problem, Sample, Settings, Status
@@ -38,9 +39,14 @@ class Generated:
             notes.append(f"The best plan that was found exceeds the limit {command.violated_limit}.")
         elif command.status not in (Status.CONVERGED, Status.BUDGET):
             notes.append(command.status.advice)
+        costs = problem.rules.cost_matrix
+        if settings.method == "isto" and ((costs > 0) & (costs < math.inf)).any():
+            notes.append(
+                "ISTO weighs switching costs only when it removes stages. The method auto does better."
+            )
         if command.theta_widened:
             notes.append(
-                f"θ = {settings.theta:.4g} admits no rounding, so it was widened to {command.theta:.4g}."
+                f"θ = {settings.theta:.4g} admits no usable rounding, so it was widened to {command.theta:.4g}."
             )
         return Solution(
             status=status,

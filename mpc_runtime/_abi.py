@@ -4,7 +4,7 @@ import ctypes
 import struct
 from ctypes import c_double, c_int, c_int64, c_size_t, c_void_p
 
-NONE, AS_COMMANDED = -1, -2
+NONE, AS_COMMANDED, INT_MAX = -1, -2, 2**31 - 1
 Clock = ctypes.CFUNCTYPE(c_double, c_void_p)
 
 

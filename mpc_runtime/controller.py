@@ -166,14 +166,14 @@ class Controller:
     def _load_history(self, history: History) -> None:
         sample, self._last_history = self._sample, None
         sample.mode = _abi.NONE if history.mode is None else self.problem.rules.index(history.mode)
-        sample.since, sample.switches = history.since, history.switches
+        sample.since, sample.switches = history.since, min(history.switches, _abi.INT_MAX)
         # A history with nothing but a mode leaves the counting to the controller.
         whole = history.starts or history.last_off or history.total_on or history.switches
         sample.usage = addressof(self._usage) if whole else None
         for usage, name in zip(self._usage, self._names, strict=True):
             usage.last_off = history.last_off.get(name, -math.inf)
             usage.total_on = history.total_on.get(name, 0.0)
-            usage.starts = history.starts.get(name, 0)
+            usage.starts = min(history.starts.get(name, 0), _abi.INT_MAX)
         self._last_history = history
 
     def _bytes(self, address: int, size: int) -> bytes:
@@ -184,8 +184,8 @@ class Controller:
         if error:
             raise InputError(
                 f"The controller cannot use the sample at time {self._sample.time:g}. Its time must be "
-                "finite, its history must lie before that time, its delay must be between 0 and one period, "
-                "and a budget must not be negative."
+                "under 1e10 horizons and not run backwards (call reset to start again), its history must lie "
+                "before that time, its delay must be within one period, and a budget must not be negative."
             )
         self._next_time = next_time
         count, modes, instants, inputs, status, origin, iterations, limit, widened, *numbers = _abi.unpack(

@@ -36,7 +36,7 @@ _ADVICE = {
     Status.CONVERGED: "The method found nothing more to improve.",
     Status.BUDGET: "The budget ended first. The plan is legal, and the search goes on in the next cycle.",
     Status.LIMIT_VIOLATED: "No plan was found within the hard limits. This one steers back towards them.",
-    Status.SOLVER_FAILED: "A subproblem failed, so the plan was not improved. Check the model's derivatives.",
+    Status.SOLVER_FAILED: "A subproblem failed, so the plan may be poor. Check the model's derivatives.",
     Status.MODEL_UNDEFINED: "The model gives NaN or infinity from this state. Guard its roots and divisions.",
     Status.BAD_SAMPLE: "The sampled state is not finite, so the last plan goes on. Check the sensor.",
     Status.NO_LEGAL_PLAN: "No way was found to fill the horizon within the switching rules. Loosen them.",
@@ -86,7 +86,7 @@ class Command:
         cost: The plan's predicted cost, switching included.
         relaxed_cost: The relaxation's value, where one was solved. It is a local optimum, not a proof.
         theta: The bound on the rounding's deviation that was used, in intervals.
-        theta_widened: The bound asked for admitted no legal rounding, so `theta` is larger.
+        theta_widened: The bound asked for admitted no usable rounding, so `theta` is larger.
         violated_limit: The name of the hard limit that the plan exceeds most, if it exceeds any.
     """
 

@@ -23,7 +23,7 @@ class Settings:
         theta: SCARP's bound on the deviation, in intervals. By default the least that is always feasible.
         cut_last: Whether the horizon may cut the last run short of its dwell. By default it may in a
             controller, and may not in an open-loop plan.
-        stages: The most stages that a plan may grow to.
+        stages: The most stages that the search grows a plan to, and at least those of the master sequence.
         intervals: Of the relaxation. Continuous inputs change about as often.
         steps: The least number of integration steps in a horizon.
         integrator: "explicit", or "implicit" for stiff models.

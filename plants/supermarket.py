@@ -79,6 +79,6 @@ def conventional(
     """Hysteresis on each case's air, and a second compressor between 1.3 and 1.6 bar."""
     valves, count = next((each for each in positions if label(*each) == mode), ((0, 0), 1))
     opened = [
-        int(air > (3.6 if was_open else 4.0)) for air, was_open in zip(state[3::4], valves, strict=True)
+        int(air > (4.6 if was_open else 4.7)) for air, was_open in zip(state[3::4], valves, strict=True)
     ]
     return label(opened, 2 if state[0] > (1.3 if count == 2 else 1.6) else 1), []

@@ -116,7 +116,7 @@ _SETTINGS = (
     click.option("--iterations", type=int, help="The most work in one step."),
     click.option("--start-iterations", type=int, help="The most work for the first, or open-loop, plan."),
     click.option("--theta", type=float, help="SCARP's bound on the deviation, in intervals."),
-    click.option("--stages", type=int, help="The most stages in a plan."),
+    click.option("--stages", type=int, help="The most stages that the search grows a plan to."),
     click.option("--intervals", type=int, help="Intervals of the relaxation and of the inputs."),
     click.option("--steps", type=int, help="Integration steps in a horizon."),
     click.option("--integrator", type=click.Choice(INTEGRATORS), help="By default, chosen by trial."),
@@ -124,7 +124,7 @@ _SETTINGS = (
 )
 _LOOP = (
     click.option("--seconds", type=float, help="The most wall time in one step."),
-    click.option("--cut-last/--whole-last", default=None, help="May the horizon cut the last run? It may."),
+    click.option("--cut-last/--no-cut-last", default=None, help="May the horizon cut the last run? It may."),
 )
 
 

@@ -6,18 +6,18 @@
 #include "search.h"
 
 #define STEP_PROMISE 1e-4
-#define START_PROMISE 1e-5
 #define REST 0.1 /* of the horizon, between two rounds of seeding */
 #define KICKS 30 /* in a row without a gain, before a start gives up */
 
 static const mpc_goal relaxed_goal = {1e-6, 60, INFINITY};
 
-int mpc_search_seed(mpc_workspace *work, mpc_search *search, int seed) {
+/* Rounds the relaxation to the trial plan. Seed 0 has to come first. Returns 0 if it gave no usable plan. */
+static int seed_trial(mpc_workspace *work, mpc_search *search, int seed) {
     static const double widening[MPC_SEEDS] = {0, 1.3, 2, 3.5, 7, 16};
     mpc_relaxation *relaxation = &search->relaxation;
     double theta = seed == 0 ? 0.5 : widening[seed] * search->least_theta;
     mpc_solve_begin(&search->trial);
-    search->trial_origin = MPC_FROM_ROUNDING;
+    search->trial_origin = MPC_ORIGIN_ROUNDED;
     search->trying = mpc_relax_round(work, relaxation, seed == 0 ? MPC_ROUND_CIA : MPC_ROUND_SCARP, theta, 0,
                                      &search->trial.plan);
     if (seed == 0) search->least_theta = fmax(relaxation->theta, 0.5);
@@ -43,21 +43,12 @@ static void work_in_background(mpc_workspace *work, mpc_search *search) {
     }
     while (search->phase == MPC_SEEDING) {
         if (!mpc_meter_take(&work->meter, MPC_WORK_ROUNDING)) return;
-        mpc_search_seed(work, search, search->seed);
+        seed_trial(work, search, search->seed);
         if (++search->seed == MPC_SEEDS) enter(work, search, MPC_TRYING_ALL);
         if (!mpc_search_finish_trial(work, search)) return;
     }
     if (search->phase == MPC_TRYING_ALL && mpc_search_descend(work, search, MPC_ALL_MOVES, -0.02))
         search->phase = MPC_RESTING;
-}
-
-/* Until a whole pass over the moves gains nothing. */
-static void settle(mpc_workspace *work, mpc_search *search, double least) {
-    for (double before = INFINITY; search->rating.score < before - START_PROMISE * search->rating.size;) {
-        before = search->rating.score;
-        search->moves.failures = 0;
-        if (!mpc_search_descend(work, search, MPC_ALL_MOVES, least)) return;
-    }
 }
 
 /* Descends from the trial plan, however bad it is, and returns to the best plan unless that ends better. */
@@ -66,11 +57,12 @@ static int set_out(mpc_workspace *work, mpc_search *search) {
     mpc_search_set_aside(search);
     mpc_search_finish_trial(work, search);
     search->trying = 0;
-    int known = fabs(search->rating.score - rating.score) < START_PROMISE * rating.size;
-    if (isfinite(search->rating.score) && !known) settle(work, search, STEP_PROMISE);
+    int known = fabs(search->rating.score - rating.score) < MPC_SETTLED * rating.size;
+    if (isfinite(search->rating.score) && !known)
+        mpc_search_settle(work, search, MPC_ALL_MOVES, STEP_PROMISE);
     search->trying = 0;
     mpc_search_keep_better(search);
-    return search->rating.score < rating.score - START_PROMISE * rating.size;
+    return search->rating.score < rating.score - MPC_SETTLED * rating.size;
 }
 
 static int kick(mpc_workspace *work, mpc_search *search, unsigned number) {
@@ -82,7 +74,7 @@ static int kick(mpc_workspace *work, mpc_search *search, unsigned number) {
             !mpc_make_legal(work, plan))
             return 0;
     mpc_solve_begin(&search->trial);
-    search->trial_origin = MPC_FROM_SEARCH;
+    search->trial_origin = MPC_ORIGIN_SEARCH;
     search->trying = 1;
     return set_out(work, search);
 }
@@ -101,20 +93,20 @@ static void explore(mpc_workspace *work, mpc_search *search) {
     set_out(work, search);
     allow(work, whole, 0.36);
     mpc_solve_begin(&search->trial);
-    search->trial_origin = MPC_FROM_SEARCH;
+    search->trial_origin = MPC_ORIGIN_SEARCH;
     search->trying = mpc_greedy_plan(work, &search->best.plan.node[0], &search->trial.plan);
     if (search->trying) set_out(work, search);
     for (int seed = 0; seed < MPC_SEEDS; seed++) {
         allow(work, whole, 0.36 + 0.36 * (seed + 1) / MPC_SEEDS);
-        if (mpc_meter_take(&work->meter, MPC_WORK_ROUNDING) && mpc_search_seed(work, search, seed))
+        if (mpc_meter_take(&work->meter, MPC_WORK_ROUNDING) && seed_trial(work, search, seed))
             set_out(work, search);
     }
     allow(work, whole, 0.9);
-    settle(work, search, -INFINITY);
+    mpc_search_settle(work, search, MPC_ALL_MOVES, -INFINITY);
     for (unsigned number = 0, idle = 0; work->frame.open_loop && idle < KICKS && !work->meter.spent;
          number++, idle++)
         if (kick(work, search, number)) {
-            settle(work, search, -INFINITY);
+            mpc_search_settle(work, search, MPC_ALL_MOVES, -INFINITY);
             idle = 0;
         }
     int cut_short = work->meter.spent;
@@ -132,7 +124,8 @@ void mpc_auto_step(mpc_workspace *work, mpc_search *search, int thorough) {
         return;
     }
     int due = mpc_search_is_due(work, search);
-    if (search->origin != MPC_FROM_FALLBACK) mpc_search_refine(work, search, due ? MPC_FAIRLY : MPC_BRIEFLY);
+    if (search->origin != MPC_ORIGIN_FALLBACK)
+        mpc_search_refine(work, search, due ? MPC_FAIRLY : MPC_BRIEFLY);
     if (!due) return;
     /* A phase that the budget starves makes way too. */
     if (work->frame.start - search->phase_since >= REST * work->frame.length * (1 - 1e-9))

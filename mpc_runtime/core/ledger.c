@@ -40,6 +40,34 @@ static void believe_mode(const mpc_sample *sample, int first_sample, mpc_history
     history->since = sample->since;
 }
 
+static void append(mpc_order *order, const mpc_node *node, double end) {
+    int k = order->plan.count;
+    if (!(end > order->instants[k]) ||
+        !mpc_plan_append(&order->plan, node->mode, end - order->instants[k], node))
+        return;
+    order->modes[k] = node->mode;
+    order->instants[k + 1] = end;
+}
+
+/* A sample may come before the last answer takes effect. `old` then becomes all that the plant will do:
+ * the rest of itself, or else the mode in force, and then `new`. */
+static void splice(mpc_order *old, const mpc_order *new, double time, int mode) {
+    int count = old->plan.count;
+    double start = new->instants[0];
+    mpc_plan_clear(&old->plan);
+    for (int k = 0; k < count && old->instants[k] < start; k++) {
+        mpc_node node = old->plan.node[k];
+        double end = MPC_MIN(old->instants[k + 1], start);
+        if (old->plan.count == 0) old->instants[0] = MPC_MAX(old->instants[k], time);
+        append(old, &node, end);
+    }
+    if (old->plan.count == 0) old->instants[0] = mode == MPC_NONE ? start : time;
+    mpc_node held = old->plan.count > 0 ? old->plan.node[old->plan.count - 1] : (mpc_node){.mode = mode};
+    if (held.mode != MPC_NONE) append(old, &held, start);
+    for (int k = 0; k < new->plan.count; k++) append(old, &new->plan.node[k], new->instants[k + 1]);
+    old->sequence = new->sequence;
+}
+
 void mpc_ledger_update(mpc_ledger *ledger, const mpc_sample *sample) {
     mpc_order *old = &ledger->orders[ledger->in_force], *new = &ledger->orders[!ledger->in_force];
     mpc_history *history = &ledger->history, expected = *history;
@@ -61,7 +89,10 @@ void mpc_ledger_update(mpc_ledger *ledger, const mpc_sample *sample) {
         follow_orders(old, new, ledger->time, sample->since, history);
         believe_mode(sample, isnan(ledger->time), history);
     }
-    if (new) ledger->in_force = !ledger->in_force;
+    if (new && sample->time < new->instants[0])
+        splice(old, new, sample->time, history->mode);
+    else if (new)
+        ledger->in_force = !ledger->in_force;
     ledger->pending = 0;
     ledger->time = sample->time;
 }
@@ -70,8 +101,7 @@ int mpc_ledger_ahead(const mpc_ledger *ledger, double start, double end, mpc_pla
                      mpc_history *history) {
     const mpc_order *order = &ledger->orders[ledger->in_force];
     int count = order->plan.count;
-    if (count == 0 || is_before(start, order->instants[0]) || is_before(order->instants[count], end))
-        return 0;
+    if (count == 0 || !is_before(order->instants[0], end) || is_before(order->instants[count], end)) return 0;
     mpc_plan_clear(plan);
     for (int k = 0; k < count; k++) {
         double length = MPC_MIN(order->instants[k + 1], end) - MPC_MAX(order->instants[k], start);

@@ -1,6 +1,7 @@
 #include "moves.h"
 
 #include <math.h>
+#include <string.h>
 
 #define SHORTEST_INSERTION 0.01 /* of the horizon, for a mode without dwell */
 #define MOST_PLACES 5           /* for one mode inside one stage */
@@ -184,8 +185,15 @@ int mpc_moves_any(mpc_workspace *work, const mpc_plan *plan, unsigned seed, mpc_
     return choose(work, plan, (chooser){.random = seed * 2654435761u}, MPC_ALL_MOVES, move);
 }
 
+void mpc_moves_make_room(mpc_moves *moves, int room) {
+    int excess = moves->failures + room - MPC_REMEMBERED_MOVES;
+    if (excess <= 0) return;
+    moves->failures -= excess;
+    memmove(moves->failed, moves->failed + excess, (size_t)moves->failures * sizeof(mpc_move));
+}
+
 void mpc_moves_remember(mpc_moves *moves, mpc_move move) {
-    if (moves->failures == MPC_REMEMBERED_MOVES) moves->failures--;
+    mpc_moves_make_room(moves, 1);
     moves->failed[moves->failures++] = move;
 }
 

@@ -34,6 +34,8 @@ int mpc_moves_best(mpc_workspace *work, const mpc_plan *plan, const mpc_moves *m
 /* Any one move, chosen by `seed`. Returns 0 if there is none. */
 int mpc_moves_any(mpc_workspace *work, const mpc_plan *plan, unsigned seed, mpc_move *move);
 
+/* Forgets the oldest failures, if that many more would not fit. */
+void mpc_moves_make_room(mpc_moves *moves, int room);
 void mpc_moves_remember(mpc_moves *moves, mpc_move move);
 
 /* Forgets the failures that were tried before `time`. */

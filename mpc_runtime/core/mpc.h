@@ -22,7 +22,7 @@ typedef enum {
     MPC_CONVERGED,       /* the method found nothing more to improve */
     MPC_BUDGET,          /* the budget ended first, and the search goes on in the next step */
     MPC_LIMIT_VIOLATED,  /* the plan exceeds `violated_limit`, and steers back towards it */
-    MPC_SOLVER_FAILED,   /* a subproblem failed, so the plan was not improved */
+    MPC_SOLVER_FAILED,   /* a subproblem failed, so the plan may be a poor one */
     MPC_MODEL_UNDEFINED, /* the model gives NaN or infinity from this state */
     MPC_BAD_SAMPLE,      /* the state is not finite, so the last plan goes on */
     MPC_NO_LEGAL_PLAN    /* the rules could not be kept for a whole horizon, so the command ends early */
@@ -30,12 +30,12 @@ typedef enum {
 
 /* Where the command's sequence of modes came from. */
 typedef enum {
-    MPC_FROM_SHIFT,      /* the last plan, unchanged */
-    MPC_FROM_REFINEMENT, /* the last plan's sequence, with new times and inputs */
-    MPC_FROM_ISTO,
-    MPC_FROM_ROUNDING,
-    MPC_FROM_SEARCH,  /* a stage was inserted, removed or swapped */
-    MPC_FROM_FALLBACK /* the safe mode, as soon as the rules allow */
+    MPC_ORIGIN_SHIFTED, /* the last plan, unchanged */
+    MPC_ORIGIN_REFINED, /* the last plan's sequence, with new times and inputs */
+    MPC_ORIGIN_ISTO,
+    MPC_ORIGIN_ROUNDED,
+    MPC_ORIGIN_SEARCH,  /* a stage was inserted, removed or swapped */
+    MPC_ORIGIN_FALLBACK /* the safe mode, as soon as the rules allow */
 } mpc_origin;
 
 typedef enum { MPC_AUTO, MPC_ISTO, MPC_SCARP, MPC_SUR } mpc_method;
@@ -69,7 +69,7 @@ typedef struct {
 #define MPC_AS_COMMANDED (-2) /* the plant does not report this, and follows every command */
 
 typedef struct {
-    double time;
+    double time; /* under 1e10 horizons; it may step back only if `mode` is reported, and that resets */
     const double *state;
     double delay;           /* from `time` until the answer takes effect; at most one period */
     int64_t sequence;       /* numbers the answer */
@@ -94,7 +94,7 @@ typedef struct {
     double theta;        /* the bound that rounding used, or NAN */
     double cost;         /* predicted, with switching costs, or NAN */
     double relaxed_cost; /* a local optimum of the relaxation, or NAN if this step solved none */
-    double seconds;
+    double step_seconds;
 } mpc_command;
 
 /* A parameter over time. The first and last values hold beyond the rows, so one row is a constant. */

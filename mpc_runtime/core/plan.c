@@ -22,7 +22,7 @@ int mpc_plan_equals(const mpc_plan *plan, const mpc_plan *other) {
     return 1;
 }
 
-double mpc_plan_length(const mpc_plan *plan) {
+static double total_length(const mpc_plan *plan) {
     double length = 0;
     for (int k = 0; k < plan->count; k++) length += plan->node[k].length;
     return length;
@@ -78,7 +78,7 @@ void mpc_plan_shift(mpc_plan *plan, double time, double slack) {
     drop(plan, 0, gone);
     if (plan->count == 0) return;
     plan->node[0].length -= time;
-    plan->node[plan->count - 1].length += mpc_model.horizon - mpc_plan_length(plan);
+    plan->node[plan->count - 1].length += mpc_model.horizon - total_length(plan);
 }
 
 int mpc_plan_paint(mpc_plan *plan, double start, double end, int mode) {

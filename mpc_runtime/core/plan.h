@@ -23,7 +23,6 @@ typedef struct {
 void mpc_plan_clear(mpc_plan *plan);
 void mpc_plan_copy(mpc_plan *to, const mpc_plan *from);
 int mpc_plan_equals(const mpc_plan *plan, const mpc_plan *other); /* but for the prices */
-double mpc_plan_length(const mpc_plan *plan);
 
 /* Adds a node with the controls of `like`, or with first guesses if that is NULL. Returns 0 if full. */
 int mpc_plan_append(mpc_plan *plan, int mode, double length, const mpc_node *like);

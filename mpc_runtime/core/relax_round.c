@@ -15,7 +15,8 @@ static int at_most(double time) {
 }
 
 static int count_left(int most, int used) {
-    return most - used >= MPC_ROUND_INTERVALS ? MPC_ROUND_NO_LIMIT : MPC_MAX(most - used, 0);
+    int left = mpc_count_left(most, used);
+    return left >= MPC_ROUND_INTERVALS ? MPC_ROUND_NO_LIMIT : left;
 }
 
 static mpc_round_mode mode_rules(const mpc_frame *frame, int m, double deviation) {

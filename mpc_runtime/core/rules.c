@@ -18,9 +18,9 @@ void mpc_history_switch(mpc_history *history, int mode, double time) {
     if (history->mode != MPC_NONE) {
         history->usage[history->mode].last_off = time;
         history->usage[history->mode].total_on += time - history->since;
-        history->switches++;
+        history->switches += history->switches < INT_MAX;
     }
-    history->usage[mode].starts++;
+    history->usage[mode].starts += history->usage[mode].starts < INT_MAX;
     history->mode = mode;
     history->since = time;
 }
@@ -35,9 +35,9 @@ static double once_waited(double time, double since, double wait) {
 double mpc_earliest_switch(const mpc_history *history, int target, double time) {
     const mpc_mode_rules *rules = &mpc_model.rules[target];
     const mpc_usage *usage = &history->usage[target];
-    if (usage->starts >= rules->max_starts) return INFINITY;
+    if (mpc_count_left(rules->max_starts, usage->starts) == 0) return INFINITY;
     if (history->mode != MPC_NONE) {
-        if (history->switches >= mpc_model.max_switches) return INFINITY;
+        if (mpc_count_left(mpc_model.max_switches, history->switches) == 0) return INFINITY;
         if (isinf(mpc_model.switch_cost[history->mode][target])) return INFINITY;
         time = once_waited(time, history->since, mpc_model.rules[history->mode].min_dwell);
     }

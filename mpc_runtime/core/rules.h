@@ -2,6 +2,8 @@
 #ifndef MPC_RULES_H
 #define MPC_RULES_H
 
+#include <limits.h>
+
 #include "plan.h"
 
 typedef struct {
@@ -20,6 +22,11 @@ typedef struct {
 } mpc_frame;
 
 static inline int mpc_pays_last_off(const mpc_frame *frame) { return frame->open_loop && !frame->cut_last; }
+
+/* INT_MAX is no limit, however long the run. */
+static inline int mpc_count_left(int most, int used) {
+    return most == INT_MAX ? INT_MAX : MPC_MAX(most - used, 0);
+}
 
 void mpc_history_reset(mpc_history *history);
 void mpc_history_switch(mpc_history *history, int mode, double time);

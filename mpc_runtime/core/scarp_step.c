@@ -14,7 +14,7 @@
 /* Long dwell times force a wide theta, and within it each cycle's rounding can undo the last one's.
  * So SCARP keeps the shifted plan if that costs less to run and no more to switch. */
 static int is_dominated(const mpc_workspace *work, const mpc_search *search, mpc_rating rounded) {
-    if (search->settings->method != MPC_SCARP || search->origin == MPC_FROM_FALLBACK) return 0;
+    if (search->settings->method != MPC_SCARP || search->origin == MPC_ORIGIN_FALLBACK) return 0;
     double saved = mpc_switching_cost(&work->frame, &search->trial.plan) -
                    mpc_switching_cost(&work->frame, &search->best.plan);
     return saved >= 0 && search->rating.score + saved < rounded.score;
@@ -24,7 +24,7 @@ static int is_dominated(const mpc_workspace *work, const mpc_search *search, mpc
 static int round_to_trial(mpc_workspace *work, mpc_search *search) {
     mpc_relaxation *relaxation = &search->relaxation;
     mpc_round_method method = search->settings->method == MPC_SUR ? MPC_ROUND_SUR : MPC_ROUND_SCARP;
-    for (double theta = search->settings->theta;; theta = 2 * relaxation->theta) {
+    for (double theta = search->settings->theta;; theta = 2 * fmax(theta, relaxation->theta)) {
         if (!mpc_meter_take(&work->meter, MPC_WORK_ROUNDING)) return 0;
         if (!mpc_relax_round(work, relaxation, method, theta, 1, &search->trial.plan)) return 0;
         relaxation->widened |= theta > search->settings->theta;
@@ -34,10 +34,10 @@ static int round_to_trial(mpc_workspace *work, mpc_search *search) {
 }
 
 static void refine_rounding(mpc_workspace *work, mpc_search *search) {
-    int first = search->origin == MPC_FROM_FALLBACK;
+    int first = search->origin == MPC_ORIGIN_FALLBACK;
     mpc_solve_begin(&search->trial);
     search->trying = 1;
-    search->trial_origin = MPC_FROM_ROUNDING;
+    search->trial_origin = MPC_ORIGIN_ROUNDED;
     /* The first rounding is mended before it has to beat the safe mode. */
     if (first) mpc_search_set_aside(search);
     mpc_search_finish_trial(work, search);
@@ -48,12 +48,12 @@ static void refine_rounding(mpc_workspace *work, mpc_search *search) {
 static void take_rounding(mpc_workspace *work, mpc_search *search) {
     mpc_rating rating = mpc_assess(work, &search->trial.plan);
     int wins = isfinite(rating.score) && !is_dominated(work, search, rating);
-    if (wins) mpc_search_adopt(search, &search->trial.plan, rating, MPC_FROM_ROUNDING);
+    if (wins) mpc_search_adopt(search, &search->trial.plan, rating, MPC_ORIGIN_ROUNDED);
     search->rounding_rests = !wins && search->relaxation.widened;
 }
 
 void mpc_scarp_step(mpc_workspace *work, mpc_search *search, int thorough) {
-    if (NEEDS_REFINING && search->origin == MPC_FROM_SHIFT) mpc_search_refine(work, search, MPC_FAIRLY);
+    if (NEEDS_REFINING && search->origin == MPC_ORIGIN_SHIFTED) mpc_search_refine(work, search, MPC_FAIRLY);
     if (!mpc_search_finish_trial(work, search)) return;
     mpc_goal goal = {START_TOLERANCE, START_ITERATIONS, INFINITY};
     if (search->relaxed_once) {

@@ -28,7 +28,7 @@ static int keep_legal(mpc_workspace *work, mpc_plan *plan) {
 
 static int fall_back(mpc_workspace *work, mpc_search *search) {
     mpc_plan *plan = &search->best.plan;
-    search->origin = MPC_FROM_FALLBACK;
+    search->origin = MPC_ORIGIN_FALLBACK;
     if (mpc_resting_plan(work, &work->frame, mpc_model.safe_mode, plan) && keep_legal(work, plan)) return 1;
     for (int mode = 0; mode < MPC_MODES; mode++) {
         mpc_plan_clear(plan);
@@ -47,6 +47,7 @@ int mpc_search_start(mpc_workspace *work, mpc_search *search, int thorough) {
     search->relaxed_once = search->rounding_rests = search->starved = search->moves.failures =
         search->moves.points = 0;
     search->last_search = -INFINITY;
+    search->least_theta = 0.5;
     search->phase = MPC_RELAXING;
     search->phase_since = work->frame.start;
     mpc_master_plan(&work->frame, &search->trial.plan);
@@ -56,7 +57,7 @@ int mpc_search_start(mpc_workspace *work, mpc_search *search, int thorough) {
     }
     mpc_isto_begin(&search->trial);
     search->trying = method == MPC_AUTO || method == MPC_ISTO;
-    search->trial_origin = MPC_FROM_ISTO;
+    search->trial_origin = MPC_ORIGIN_ISTO;
     mpc_solve_begin(&search->best);
     return fall_back(work, search);
 }
@@ -78,7 +79,7 @@ int mpc_search_shift(mpc_workspace *work, mpc_search *search, double elapsed) {
     mpc_moves_forget(&search->moves, work->frame.start - MOVE_MEMORY * work->frame.length);
     search->moves.points = 0;
     if (search->trying) shift_trial(work, search, elapsed);
-    search->origin = MPC_FROM_SHIFT;
+    search->origin = MPC_ORIGIN_SHIFTED;
     mpc_plan_shift(&search->best.plan, elapsed, mpc_slack(work->frame.start, 0));
     return keep_legal(work, &search->best.plan) || fall_back(work, search);
 }
@@ -98,7 +99,7 @@ void mpc_search_set_aside(mpc_search *search) {
 }
 
 void mpc_search_keep_better(mpc_search *search) {
-    double tie = search->aside_origin == MPC_FROM_FALLBACK ? LEAST_GAIN * search->aside_rating.size : 0;
+    double tie = search->aside_origin == MPC_ORIGIN_FALLBACK ? LEAST_GAIN * search->aside_rating.size : 0;
     if (!(search->rating.score < search->aside_rating.score + tie))
         mpc_search_adopt(search, &search->aside, search->aside_rating, search->aside_origin);
 }
@@ -108,6 +109,7 @@ int mpc_search_rate(mpc_workspace *work, mpc_search *search) {
     search->rating = mpc_assess(work, &search->best.plan);
     if (isfinite(search->rating.score)) return 1;
     mpc_solve_begin(&search->best);
+    if (!mpc_meter_take(&work->meter, MPC_WORK_SCREENING)) return 0;
     for (int mode = 0; mode <= MPC_MODES; mode++) {
         mpc_plan *plan = &work->candidate;
         mpc_plan_clear(plan);
@@ -116,13 +118,13 @@ int mpc_search_rate(mpc_workspace *work, mpc_search *search) {
                                : mpc_greedy_plan(work, &search->best.plan.node[0], plan)))
             continue;
         mpc_rating rating = mpc_assess(work, plan);
-        if (rating.score < search->rating.score) mpc_search_adopt(search, plan, rating, MPC_FROM_SEARCH);
+        if (rating.score < search->rating.score) mpc_search_adopt(search, plan, rating, MPC_ORIGIN_SEARCH);
     }
     return isfinite(search->rating.score);
 }
 
 int mpc_search_is_due(const mpc_workspace *work, mpc_search *search) {
-    int starting = search->origin == MPC_FROM_FALLBACK || (search->trying && search->trial.gamma > 0);
+    int starting = search->origin == MPC_ORIGIN_FALLBACK || (search->trying && search->trial.gamma > 0);
     int urgent = starting || search->surprised || search->rating.violated_limit != MPC_NONE;
     if (!urgent && work->frame.start - search->last_search < SEARCH_PAUSE * work->frame.length) return 0;
     search->surprised = 0;
@@ -138,8 +140,8 @@ void mpc_search_refine(mpc_workspace *work, mpc_search *search, mpc_effort effor
     mpc_solve_resume(best);
     search->failed = mpc_refine(work, best, goals[effort]) == MPC_FAILED;
     mpc_rating rating = mpc_assess(work, &best->plan);
-    if (search->origin == MPC_FROM_SHIFT && rating.score != search->rating.score)
-        search->origin = MPC_FROM_REFINEMENT;
+    if (search->origin == MPC_ORIGIN_SHIFTED && rating.score != search->rating.score)
+        search->origin = MPC_ORIGIN_REFINED;
     search->rating = rating;
     search->moves.points = 0;
 }
@@ -156,7 +158,7 @@ int mpc_search_finish_trial(mpc_workspace *work, mpc_search *search) {
     search->trying = outcome == MPC_PAUSED;
     if (trial->gamma == 0 && mpc_is_legal(&work->frame, &trial->plan)) {
         mpc_rating rating = mpc_assess(work, &trial->plan);
-        double least_gain = search->origin == MPC_FROM_FALLBACK ? -LEAST_GAIN : LEAST_GAIN;
+        double least_gain = search->origin == MPC_ORIGIN_FALLBACK ? -LEAST_GAIN : LEAST_GAIN;
         if (rating.score < search->rating.score - least_gain * rating.size) {
             /* Where one large gain was, more may be. */
             search->surprised |= rating.score < search->rating.score - LARGE_GAIN * mpc_model.cost_scale;
@@ -184,10 +186,11 @@ static int make_trial(mpc_workspace *work, mpc_search *search, const mpc_move *m
 /* Against a violated limit the gradient is a poor guide, so the most promising moves are simulated. */
 static int screen_moves(mpc_workspace *work, mpc_search *search, int kinds, double least, mpc_move *chosen) {
     mpc_moves *moves = &search->moves;
+    mpc_moves_make_room(moves, SCREENED);
     int failures = moves->failures, offered = 0;
     double best = INFINITY;
     mpc_move move;
-    for (; offered < SCREENED && moves->failures < MPC_REMEMBERED_MOVES; offered++) {
+    for (; offered < SCREENED; offered++) {
         if (!mpc_moves_best(work, &search->best.plan, moves, kinds, least, &move)) break;
         mpc_moves_remember(moves, move);
         double score =
@@ -203,8 +206,10 @@ static int screen_moves(mpc_workspace *work, mpc_search *search, int kinds, doub
 
 int mpc_search_descend(mpc_workspace *work, mpc_search *search, int kinds, double least) {
     mpc_move move;
-    while (mpc_search_finish_trial(work, search) && !work->meter.spent) {
-        if (search->moves.failures == MPC_REMEMBERED_MOVES) return 1;
+    for (int tried = 0, used = -1; mpc_search_finish_trial(work, search) && !work->meter.spent; tried++) {
+        if (tried == MPC_REMEMBERED_MOVES) return 1;
+        /* A trial that needed no iteration has still taken time. */
+        if (used == work->meter.used && !mpc_meter_take(&work->meter, MPC_WORK_WEIGHING)) break;
         if (search->mending && search->rating.violated_limit == MPC_NONE) return 1;
         if (search->moves.points == 0) {
             if (!mpc_meter_take(&work->meter, MPC_WORK_WEIGHING)) break;
@@ -219,8 +224,17 @@ int mpc_search_descend(mpc_workspace *work, mpc_search *search, int kinds, doubl
         }
         mpc_moves_remember(&search->moves, move);
         mpc_solve_begin(&search->trial);
-        search->trial_origin = MPC_FROM_SEARCH;
+        search->trial_origin = MPC_ORIGIN_SEARCH;
         search->trying = make_trial(work, search, &move);
+        used = work->meter.used;
     }
     return 0;
+}
+
+void mpc_search_settle(mpc_workspace *work, mpc_search *search, int kinds, double least) {
+    for (double before = INFINITY; search->rating.score < before - MPC_SETTLED * search->rating.size;) {
+        before = search->rating.score;
+        search->moves.failures = 0;
+        if (!mpc_search_descend(work, search, kinds, least)) return;
+    }
 }

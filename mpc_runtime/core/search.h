@@ -72,11 +72,12 @@ int mpc_search_finish_trial(mpc_workspace *work, mpc_search *search);
 /* Tries moves until none promises more than `least` of the cost. Returns 0 if the budget ended first. */
 int mpc_search_descend(mpc_workspace *work, mpc_search *search, int kinds, double least);
 
+/* Descends again and again, until a whole pass over the moves gains under MPC_SETTLED of the cost. */
+#define MPC_SETTLED 1e-5
+void mpc_search_settle(mpc_workspace *work, mpc_search *search, int kinds, double least);
+
 /* Tries any move for as long as the best plan exceeds a hard limit. */
 void mpc_search_mend(mpc_workspace *work, mpc_search *search);
-
-/* Rounds the relaxation to the trial plan. Seed 0 has to come first. Returns 0 if it gave no usable plan. */
-int mpc_search_seed(mpc_workspace *work, mpc_search *search, int seed);
 
 /* One step of each method. `thorough` is for a start with a large budget. */
 void mpc_isto_step(mpc_workspace *work, mpc_search *search, int thorough);

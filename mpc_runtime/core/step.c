@@ -19,8 +19,7 @@ static mpc_error check_sample(const mpc_sample *sample) {
         const mpc_usage *usage = &sample->usage[m];
         if (!(usage->last_off < INFINITY && usage->total_on >= 0 && usage->total_on < INFINITY))
             return MPC_ERROR_ARGUMENT;
-        if (usage->starts < 0 || usage->starts > MPC_ROUND_NO_LIMIT) return MPC_ERROR_ARGUMENT;
-        if (sample->switches < 0 || sample->switches > MPC_ROUND_NO_LIMIT) return MPC_ERROR_ARGUMENT;
+        if (usage->starts < 0 || sample->switches < 0) return MPC_ERROR_ARGUMENT;
     }
     return MPC_OK;
 }
@@ -49,10 +48,12 @@ static void predict(mpc_controller *self, const mpc_sample *sample) {
                               &frame->history)) {
             set_foresight(frame);
             /* A command that we do not know, as after our own restart, most likely keeps the mode. */
-            int keeps = sample->in_force >= 0 && frame->history.mode != MPC_NONE;
+            int keeps = sample->in_force != MPC_NONE && frame->history.mode != MPC_NONE;
             mpc_resting_plan(work, frame, keeps ? frame->history.mode : mpc_model.safe_mode, plan);
+            /* A plant that only ever follows commands has no mode before the first. */
+            int follows = keeps || sample->in_force != MPC_AS_COMMANDED;
             double time = sample->time;
-            for (int k = 0; k < plan->count; time += plan->node[k++].length)
+            for (int k = 0; follows && k < plan->count; time += plan->node[k++].length)
                 mpc_history_switch(&frame->history, plan->node[k].mode, time);
         }
         mpc_grid_place(&work->integrator, sample->time, sample->delay);
@@ -92,8 +93,8 @@ static mpc_status improve(mpc_controller *self, const mpc_sample *sample, int th
     case MPC_SUR: mpc_scarp_step(work, search, thorough); break;
     }
     if (!isfinite(search->rating.score)) return MPC_MODEL_UNDEFINED;
-    if (search->failed) return MPC_SOLVER_FAILED;
     if (search->rating.violated_limit != MPC_NONE) return MPC_LIMIT_VIOLATED;
+    if (search->failed) return MPC_SOLVER_FAILED;
     return work->meter.spent ? MPC_BUDGET : MPC_CONVERGED;
 }
 
@@ -140,7 +141,7 @@ static void run_cycle(mpc_controller *self, const mpc_sample *sample, mpc_budget
         .cost = search->rating.cost,
         .relaxed_cost = search->relaxation.cost,
     };
-    command->seconds = mpc_meter_stop(&work->meter);
+    command->step_seconds = mpc_meter_stop(&work->meter);
 }
 
 mpc_error mpc_prepare(mpc_controller *controller, const mpc_sample *sample, mpc_command *command) {
@@ -159,6 +160,8 @@ mpc_error mpc_step(mpc_controller *controller, const mpc_sample *sample, const m
                    mpc_command *command) {
     if (!controller || !sample || !command) return MPC_ERROR_NULL;
     if (budget && !(budget->iterations >= 0 && budget->seconds >= 0)) return MPC_ERROR_ARGUMENT;
+    /* Only a plant that reports its mode can start again unannounced. Otherwise its dwell would be lost. */
+    if (sample->mode == MPC_AS_COMMANDED && sample->time < controller->ledger.time) return MPC_ERROR_ARGUMENT;
     mpc_error error = check_sample(sample);
     if (!error) run_cycle(controller, sample, budget ? *budget : controller->settings.step, 0, command);
     return error;

@@ -60,7 +60,12 @@ def test_scarp_tracks_well_and_switches_for_less_than_sum_up_rounding():
 def test_a_costly_start_is_made_when_it_pays(method):
     problem = plants.load("lotka_multimode")
     # Never fishing costs 6.06. One run of full effort costs 2.1, and brings the rest under 1.4.
-    assert planned(problem, method).cost < 3.5
+    result = planned(problem, method)
+    if method == "auto":
+        assert result.cost < 3.5
+    else:  # the homotopy is blind to switching costs, and has to say so
+        assert result.cost < 6
+        assert "auto" in result.message
     applied, _ = drive(build_controller(problem, Settings(method=method, start_iterations=0)), 120)
     assert judge(problem, applied.runs()).running_cost + problem.rules.switching_cost(applied) < 4.5
 

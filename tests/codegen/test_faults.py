@@ -6,7 +6,7 @@ import math
 import casadi as ca
 import numpy as np
 import pytest
-from controller_helpers import drive, fishing
+from controller_helpers import drive, fishing, judge
 
 import plants
 from codegen import build_controller
@@ -85,8 +85,6 @@ def test_dwell_follows_the_plants_report_and_not_the_plan(method):
 
 
 def test_the_delay_is_bridged_under_the_command_in_force():
-    from controller_helpers import judge
-
     problem, state = fishing(), np.array([1.6, 0.6])
     delayed, direct = (build_controller(problem, Settings(method="isto", iterations=200)) for _ in range(2))
     first = delayed.step(state)
@@ -145,3 +143,33 @@ def test_dwell_holds_on_a_clock_that_counts_from_1970():
         assert not problem.rules.violations(schedule, history, cut_last=True)
         history = history.after(schedule.between(now, start + (cycle + 1) * 0.1))
     assert history.switches > 0
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("initial_mode", [None, "fish"])
+def test_early_and_late_samples_with_a_delay_keep_dwell(method, initial_mode):
+    problem = fishing(initial_mode=lambda x: initial_mode)
+    controller, random = build_controller(problem, Settings(method=method)), np.random.default_rng(3)
+    history, in_force = problem.initial_history, None
+    for cycle, now in enumerate(np.cumsum(random.uniform(0.02, 0.15, 150))):
+        schedule = controller.answer(Sample(now, random.uniform(0.5, 2, 2), cycle), delay=0.1).schedule
+        if in_force:
+            history = history.after(in_force.between(in_force.start, schedule.start))
+        assert problem.rules.violations(schedule, history, cut_last=True) == []
+        in_force = schedule
+    assert history.switches > 3
+
+
+def test_time_that_steps_back_is_refused_and_loses_no_dwell():
+    controller = build_controller(fishing())
+    first = controller.step([2.0, 1.0], 10.0).schedule.modes[0]
+    with pytest.raises(InputError, match="run backwards"):
+        controller.step([0.3, 1.0], 9.999)
+    assert controller.step([0.3, 1.0], 10.1).schedule.mode_at(10.45) == first == "fish"
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_billions_of_switches_are_no_limit(method):
+    history = History("rest", -1.0, starts={"rest": 2**33, "fish": 2**33}, switches=2**34)
+    controller = build_controller(fishing(), Settings(method=method))
+    assert controller.prepare(Sample(0.0, np.array([0.5, 0.7]), history=history)).schedule.switches >= 2

@@ -68,7 +68,7 @@ def test_a_plan_is_left_before_its_last_run_leads_into_a_trap():
 
 
 def test_rules_that_leave_no_way_on_are_reported_by_the_audit():
-    problem = machine({"safe": {"max_total": 2}, "run": {"max_total": 2}})
+    problem = machine({"safe": {"max_total": 2}, "run": {"max_total": 2}}, horizon=4)
     assert broken_rules(problem, applied(problem, None, 10)) == {"max_total"}
 
 

@@ -40,7 +40,7 @@ static mpc_error prepare(node *self, const mpc_request *request) {
     mpc_command command;
     mpc_error error = mpc_prepare(self->controller, &sample, &command);
     if (error) return error;
-    self->monitor.longest_prepare = fmax(self->monitor.longest_prepare, command.seconds);
+    self->monitor.longest_prepare = fmax(self->monitor.longest_prepare, command.step_seconds);
     self->monitor.cycle_seconds = MPC_PERIOD / request->terms.speed;
     return MPC_OK;
 }

@@ -26,7 +26,7 @@ typedef struct {
     unsigned char *recent; /* whether each of the last `window` cycles was missed */
     mpc_histogram steps, latencies;
     double least_slack, longest_prepare, cycle_seconds;
-    int64_t statuses[MPC_NO_LEGAL_PLAN + 1], origins[MPC_FROM_FALLBACK + 1];
+    int64_t statuses[MPC_NO_LEGAL_PLAN + 1], origins[MPC_ORIGIN_FALLBACK + 1];
     int is_open;
     mpc_answer open;
 } mpc_monitor;

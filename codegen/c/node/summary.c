@@ -10,8 +10,8 @@
 static const char *const statuses[MPC_NO_LEGAL_PLAN + 1] = {
     "converged",       "budget",     "limit_violated", "solver_failed",
     "model_undefined", "bad_sample", "no_legal_plan"};
-static const char *const origins[MPC_FROM_FALLBACK + 1] = {"shifted", "refined", "isto",
-                                                           "rounded", "search",  "fallback"};
+static const char *const origins[MPC_ORIGIN_FALLBACK + 1] = {"shifted", "refined", "isto",
+                                                             "rounded", "search",  "fallback"};
 static const char *const causes[MPC_TAKEN] = {"malformed", "oversized", "stale"};
 
 typedef struct {

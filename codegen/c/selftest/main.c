@@ -73,7 +73,7 @@ static void *replay(void *argument) {
             self->deviation = apart;
             self->worst_cycle = k;
         }
-        self->longest_step = widen(self->longest_step, command.seconds);
+        self->longest_step = widen(self->longest_step, command.step_seconds);
     }
     return NULL;
 }
