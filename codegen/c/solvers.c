@@ -74,9 +74,12 @@ static int solve_quietly(void *config, ocp_qp_xcond_solver_dims *dims, ocp_qp_in
 
 static void tune(ocp_nlp_config *config, void *options, int limit_rows) {
     /* HPIPM starts best near the size of the multipliers, and a limit's slack has a high price. */
-    double first_barrier = limit_rows + MPC_TERMINAL_LIMITS > 0 ? 10 : 0.01;
+    double first_barrier = limit_rows + MPC_TERMINAL_LIMITS > 0 ? 10 : 0.003;
     config->qp_solver->evaluate = solve_quietly;
     ocp_nlp_solver_opts_set(config, options, "qp_mu0", &first_barrier);
+    /* The core snaps to bounds and judges by simulation, so without slacks a looser solve does as well. */
+    double tolerance = 1e-7;
+    if (first_barrier < 1) ocp_nlp_solver_opts_set(config, options, "qp_tol_comp", &tolerance);
 }
 
 /* The parameters of node k of a solver with that many nodes. */
