@@ -10,6 +10,7 @@ from . import _checks as check
 from .errors import InputError
 
 Expression: TypeAlias = Any  # casadi.SX, casadi.MX, a number, or a list of them
+MOST_MODES = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +88,14 @@ def _windows(what: str, windows: Any) -> tuple[tuple[float, float], ...]:
     return tuple(merged)
 
 
+def refuse_too_many_modes(count: int) -> None:
+    if count > MOST_MODES:
+        raise InputError(
+            f"That makes {count} modes, and a problem takes at most {MOST_MODES}. "
+            "Count equal units instead of switching each, or make one switch a continuous input."
+        )
+
+
 def modes_from_values(
     switch: Expression,
     values: Sequence[float],
@@ -96,6 +105,7 @@ def modes_from_values(
     **settings: Any,
 ) -> list[Mode]:
     """One mode for each value of the symbol `switch`. `settings` go to every `Mode`."""
+    refuse_too_many_modes(len(values))
     if names is not None and len(names) != len(values):
         raise InputError(f"There are {len(names)} names for {len(values)} values.")
     labels = names or [f"{switch}={check.number('A value of a switch', value):g}" for value in values]
@@ -109,6 +119,7 @@ def modes_from_switches(
     switches: Sequence[tuple[Expression, Sequence[float]]], dynamics: Expression, **settings: Any
 ) -> list[Mode]:
     """One mode for each combination of several (symbol, values) switches. The last varies fastest."""
+    refuse_too_many_modes(math.prod(len(values) for _, values in switches))
     symbols = [symbol for symbol, _ in switches]
     modes = []
     for values in itertools.product(*(values for _, values in switches)):

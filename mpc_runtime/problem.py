@@ -14,7 +14,7 @@ from . import _checks as check
 from ._checks import Array
 from .contradictions import refuse_contradictions
 from .errors import InputError
-from .mode import Expression, Mode
+from .mode import Expression, Mode, refuse_too_many_modes
 from .model import Model, read_model
 from .rules import History, Rules
 from .signals import Forecast, Input, Parameter, checked_bounds
@@ -71,6 +71,7 @@ class Problem:
         self._set("period", check.positive("period", self.period))
         if self.period > self.horizon:
             raise InputError(f"The period of {self.period:g} is longer than the horizon of {self.horizon:g}.")
+        refuse_too_many_modes(len(self.modes) if isinstance(self.modes, Sequence) else 0)
         self._set("modes", self.rules.modes)
         for key, kind in (("inputs", Input), ("parameters", Parameter)):
             given = getattr(self, key)

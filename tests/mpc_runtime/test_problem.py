@@ -106,6 +106,13 @@ def test_several_switches_make_every_combination():
     assert (len(modes), rate.full().ravel().tolist(), float(cost)) == (6, [1, 2], 4)
 
 
+def test_too_many_modes_are_refused_before_they_are_made():
+    with pytest.raises(InputError, match="1073741824 modes"):
+        modes_from_switches([(ca.SX.sym(f"s{i}"), [0, 1]) for i in range(30)], x)
+    with pytest.raises(InputError, match="257 modes"):
+        make(modes=[Mode(str(i), x) for i in range(257)])
+
+
 def test_the_fingerprint_survives_pickling_and_sees_each_change():
     problem = make(parameters=[Parameter(u, 1.0)], running_cost=u * x[0])
     assert pickle.loads(pickle.dumps(problem)).fingerprint == problem.fingerprint
