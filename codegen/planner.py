@@ -46,7 +46,7 @@ class Generated:
             )
         if command.theta_widened:
             notes.append(
-                f"θ = {settings.theta:.4g} admits no usable rounding, so it was widened to {command.theta:.4g}."
+                f"θ = {settings.theta:.4g} gives no usable rounding, and was widened to {command.theta:.4g}."
             )
         return Solution(
             status=status,
