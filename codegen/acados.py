@@ -10,10 +10,11 @@ import casadi as ca
 import numpy as np
 
 from mpc_runtime import MpcError
+from mpc_runtime.expressions import expanded
 
 from . import cache
 from .physics import Physics
-from .probe import NEWTON_ITERATIONS, RADAU_STAGES, expanded
+from .probe import NEWTON_ITERATIONS, RADAU_STAGES
 from .sizes import Sizes
 from .toolchain import run
 

@@ -52,7 +52,7 @@ def _own_digest() -> str:
         *here.glob("templates/*.j2"),
         *runtime.glob("core/*.[ch]"),
     ]
-    paths += [runtime / name for name in ("integration.py", "_pieces.py", "rules.py")]
+    paths += [runtime / name for name in ("integration.py", "_pieces.py", "rules.py", "expressions.py")]
     return cache.digest(ca.__version__, *(path.read_text(encoding="utf-8") for path in sorted(paths)))
 
 

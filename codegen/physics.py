@@ -8,10 +8,10 @@ import casadi as ca
 import numpy as np
 
 from mpc_runtime import Problem
+from mpc_runtime.expressions import expanded
 from mpc_runtime.model import Limit
 
 from .inputs import map_inputs
-from .probe import expanded
 from .scales import Scales
 
 NOT_APPLICABLE = -1e9

@@ -8,6 +8,7 @@ import casadi as ca
 import numpy as np
 
 from mpc_runtime import Problem, Settings
+from mpc_runtime.expressions import expanded
 
 from .scales import Scales, Trial
 
@@ -40,13 +41,6 @@ def _rate(problem: Problem) -> Any:
     flows = (ca.vertcat(*flow(z[:size], u, t, p)) for flow in problem.model.flows)
     total = sum(ca.if_else(weights[m] > 0, flow, 0) for m, flow in enumerate(flows))
     return expanded(ca.Function("rate", [z, weights, u, t, p], [total]))
-
-
-def expanded(function: Any) -> Any:
-    try:
-        return function.expand()
-    except RuntimeError:  # lookup tables and the like exist only as MX
-        return function
 
 
 def _stepper(problem: Problem, implicit: bool) -> Any:

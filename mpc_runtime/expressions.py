@@ -27,6 +27,13 @@ def column(kind: Any, what: str, value: Expression, size: int | None = None) -> 
     return ca.densify(ca.vec(result))
 
 
+def expanded(function: Any) -> Any:
+    try:
+        return function.expand()
+    except RuntimeError:  # lookup tables and the like exist only as MX
+        return function
+
+
 def require_known_symbols(what: str, expression: Expression, known: Sequence[Expression], hint: str) -> None:
     probe = ca.Function("probe", list(known), [expression], {"allow_free": True})
     if probe.has_free():

@@ -8,7 +8,7 @@ import casadi as ca
 
 from .constraint import Constraint
 from .errors import InputError
-from .expressions import column, excesses, require_known_symbols
+from .expressions import column, excesses, expanded, require_known_symbols
 from .mode import Expression
 
 if TYPE_CHECKING:
@@ -95,11 +95,7 @@ class _Reader:
         return rows
 
     def function(self, name: str, outputs: list[Expression], *, terminal: bool = False) -> Any:
-        function = ca.Function(name, self.at_end if terminal else self.along_path, outputs)
-        try:
-            return function.expand()
-        except RuntimeError:  # lookup tables and the like exist only as MX
-            return function
+        return expanded(ca.Function(name, self.at_end if terminal else self.along_path, outputs))
 
     def stack(self, rows: list[tuple[Limit, Expression]]) -> Expression:
         return ca.vertcat(self.kind(0, 1), *(excess for _, excess in rows))
