@@ -43,9 +43,7 @@ def solver_sources(sizes: Sizes, physics: Physics) -> dict[str, str]:
                     "shape": shape,
                     "nodes": nodes[name],
                     "terminal_rows": sizes.terminal_limits,
-                    "dense": not sizes.inputs
-                    if name == "unlimited"
-                    else name != "relaxed" and not sizes.mesh,
+                    "dense": name != "relaxed" and not sizes.mesh,
                 }
                 for name, shape in sizes.shapes.items()
             },

@@ -72,8 +72,7 @@ class Sizes:
             "soft_rows": self.limit_rows,
         }
         homotopy = {**switching, "soft_rows": 1 + self.limit_rows}  # with ISTO's slack on the dwell
-        unlimited = {"unlimited": {**switching, "soft_rows": 0}} if self.limit_rows else {}
-        return {"switching": switching, "homotopy": homotopy, "relaxed": relaxed, **unlimited}
+        return {"switching": switching, "homotopy": homotopy, "relaxed": relaxed}
 
     def macros(self) -> dict[str, Any]:
         solver_nodes = self.solver_sizes[-1]

@@ -10,9 +10,6 @@
 #include "acados_solver_switching.h"
 #include "blasfeo_d_aux.h"
 #include "subproblem.h"
-#if MPC_LIMIT_ROWS
-#include "acados_solver_unlimited.h"
-#endif
 
 /* A node's one acados parameter carries this. */
 typedef struct {
@@ -72,9 +69,9 @@ static int solve_quietly(void *config, ocp_qp_xcond_solver_dims *dims, ocp_qp_in
                : ACADOS_MAXITER;
 }
 
-static void tune(ocp_nlp_config *config, void *options, int limit_rows) {
+static void tune(ocp_nlp_config *config, void *options) {
     /* HPIPM starts best near the size of the multipliers, and a limit's slack has a high price. */
-    double first_barrier = limit_rows + MPC_TERMINAL_LIMITS > 0 ? 10 : 0.003;
+    double first_barrier = MPC_LIMIT_ROWS + MPC_TERMINAL_LIMITS > 0 ? 10 : 0.003;
     config->qp_solver->evaluate = solve_quietly;
     ocp_nlp_solver_opts_set(config, options, "qp_mu0", &first_barrier);
     /* The core snaps to bounds and judges by simulation, so without slacks a looser solve does as well. */
@@ -92,11 +89,11 @@ static double *link_to(node_parameters *parameters, mpc_subproblem *subproblem, 
 }
 
 /* Each generated solver has its own type and functions, which differ only in name. */
-#define CREATE(name, kind, place, nodes, limit_rows)                                                      \
+#define CREATE(name, kind, place, nodes)                                                                  \
     do {                                                                                                  \
         name##_solver_capsule *capsule = (place) = name##_acados_create_capsule();                        \
         if (!capsule || name##_acados_create_with_discretization(capsule, nodes, unit_steps)) return 0;   \
-        tune(capsule->nlp_config, capsule->nlp_opts, limit_rows);                                         \
+        tune(capsule->nlp_config, capsule->nlp_opts);                                                     \
         for (int k = 0; k <= (nodes); k++)                                                                \
             name##_acados_update_params(capsule, k, link_to(&parameters, subproblem, kind, k, nodes), 2); \
     } while (0)
@@ -108,9 +105,10 @@ static double *link_to(node_parameters *parameters, mpc_subproblem *subproblem, 
         name##_acados_free_capsule(capsule); \
     } while (0)
 
-/* The other switching-time solvers run seldom or are cheap, so they do with fewer sizes. */
-static int is_coarse_size(int size) {
-    return size == MPC_SOLVER_SIZES - 1 || (size % 2 == 0 && solver_sizes[size] <= 20 + MPC_MESH);
+/* A solver that runs seldom does with fewer sizes. With limits, the active set comes before acados. */
+static int has_size(mpc_solver_kind kind, int size) {
+    return (kind == MPC_SWITCHING && !MPC_LIMIT_ROWS) || size == MPC_SOLVER_SIZES - 1 ||
+           (size % 2 == 0 && solver_sizes[size] <= 20 + MPC_MESH);
 }
 
 int mpc_solvers_create(mpc_solvers *solvers, mpc_subproblem *subproblem) {
@@ -118,14 +116,11 @@ int mpc_solvers_create(mpc_solvers *solvers, mpc_subproblem *subproblem) {
     double unit_steps[MPC_QP_NODES];
     for (int k = 0; k < MPC_QP_NODES; k++) unit_steps[k] = 1;
     for (int i = 0; i < MPC_SOLVER_SIZES; i++) {
-        CREATE(switching, MPC_SWITCHING, solvers->switching[i], solver_sizes[i], MPC_LIMIT_ROWS);
-        if (is_coarse_size(i))
-            CREATE(homotopy, MPC_HOMOTOPY, solvers->homotopy[i], solver_sizes[i], MPC_LIMIT_ROWS);
-#if MPC_LIMIT_ROWS
-        if (is_coarse_size(i)) CREATE(unlimited, MPC_SWITCHING, solvers->unlimited[i], solver_sizes[i], 0);
-#endif
+        if (has_size(MPC_SWITCHING, i))
+            CREATE(switching, MPC_SWITCHING, solvers->switching[i], solver_sizes[i]);
+        if (has_size(MPC_HOMOTOPY, i)) CREATE(homotopy, MPC_HOMOTOPY, solvers->homotopy[i], solver_sizes[i]);
     }
-    CREATE(relaxed, MPC_RELAXED, solvers->relaxed, MPC_INTERVALS, MPC_LIMIT_ROWS);
+    CREATE(relaxed, MPC_RELAXED, solvers->relaxed, MPC_INTERVALS);
     return 1;
 }
 
@@ -133,23 +128,16 @@ void mpc_solvers_release(mpc_solvers *solvers) {
     for (int i = 0; i < MPC_SOLVER_SIZES; i++) {
         RELEASE(switching, solvers->switching[i]);
         RELEASE(homotopy, solvers->homotopy[i]);
-#if MPC_LIMIT_ROWS
-        RELEASE(unlimited, solvers->unlimited[i]);
-#endif
     }
     RELEASE(relaxed, solvers->relaxed);
     memset(solvers, 0, sizeof *solvers);
 }
 
-static acados_solver choose(const mpc_solvers *solvers, const mpc_subproblem *subproblem, int unlimited) {
+static acados_solver choose(const mpc_solvers *solvers, const mpc_subproblem *subproblem) {
     int size = 0;
     while (size < MPC_SOLVER_SIZES - 1 && solver_sizes[size] < subproblem->count) size++;
-    if (subproblem->kind == MPC_SWITCHING && !unlimited)
-        return PARTS((switching_solver_capsule *)solvers->switching[size]);
-    while (!is_coarse_size(size)) size++;
-#if MPC_LIMIT_ROWS
-    if (unlimited) return PARTS((unlimited_solver_capsule *)solvers->unlimited[size]);
-#endif
+    while (!has_size(subproblem->kind, size)) size++;
+    if (subproblem->kind == MPC_SWITCHING) return PARTS((switching_solver_capsule *)solvers->switching[size]);
     if (subproblem->kind == MPC_HOMOTOPY) return PARTS((homotopy_solver_capsule *)solvers->homotopy[size]);
     return PARTS((relaxed_solver_capsule *)solvers->relaxed);
 }
@@ -203,10 +191,9 @@ static void clear_multipliers(const acados_solver *s) {
     }
 }
 
-int mpc_solvers_solve(mpc_solvers *solvers, mpc_subproblem *subproblem, int unlimited) {
-    acados_solver s = choose(solvers, subproblem, unlimited);
+int mpc_solvers_solve(mpc_solvers *solvers, mpc_subproblem *subproblem) {
+    acados_solver s = choose(solvers, subproblem);
     mpc_shape shape = subproblem->shape, end_shape = {0, shape.states, 0, MPC_TERMINAL_LIMITS};
-    if (unlimited) shape.soft_rows = 0;
     for (int k = 0; k < s.nodes; k++) {
         if (k >= subproblem->count) mpc_make_idle(&subproblem->node[k], shape);
         set_node(&s, k, &subproblem->node[k], shape);

@@ -124,6 +124,7 @@ void mpc_auto_step(mpc_workspace *work, mpc_search *search, int thorough) {
         return;
     }
     int due = mpc_search_is_due(work, search);
+    mpc_search_renew_tail(work, search);
     if (search->origin != MPC_ORIGIN_FALLBACK)
         mpc_search_refine(work, search, due ? MPC_FAIRLY : MPC_BRIEFLY);
     if (!due) return;

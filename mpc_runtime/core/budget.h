@@ -6,7 +6,7 @@
 
 typedef enum {
     MPC_WORK_SWITCHING,
-    MPC_WORK_UNLIMITED, /* the same, without the path limits */
+    MPC_WORK_ACTIVE_SET, /* the same, without acados */
     MPC_WORK_RELAXED,
     MPC_WORK_ROUNDING,
     MPC_WORK_WEIGHING,

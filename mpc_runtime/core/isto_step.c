@@ -10,6 +10,7 @@ void mpc_isto_step(mpc_workspace *work, mpc_search *search, int thorough) {
     /* An open-loop plan stays within the master sequence, as in the paper. */
     int kinds = work->frame.open_loop ? MPC_REMOVALS : MPC_REMOVALS | MPC_INSERTIONS;
     int due = mpc_search_is_due(work, search);
+    mpc_search_renew_tail(work, search);
     if (search->origin != MPC_ORIGIN_FALLBACK)
         mpc_search_refine(work, search, due ? MPC_FAIRLY : MPC_BRIEFLY);
     if (!due) return;

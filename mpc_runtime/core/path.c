@@ -59,15 +59,37 @@ static void measure_limits(mpc_integrator *integrator, const mpc_node *node, int
 }
 
 int mpc_simulate(mpc_integrator *integrator, const double *state, const mpc_plan *plan, mpc_path *path) {
-    double step = mpc_model.step, near = 1e-9 * step, time = 0, next[MPC_RATES];
-    int point = 0, cell = 0;
-    path->cost = path->size = path->violation = path->beyond_aim = path->worst = 0;
-    path->worst_limit = MPC_NONE;
-    memcpy(next, state, MPC_STATES * sizeof(double));
-    for (int k = 0; k < plan->count; k++) {
+    path->first[0] = 0;
+    path->time[0] = 0;
+    path->tally[0] = (mpc_tally){.worst_limit = MPC_NONE};
+    memcpy(path->state[0], state, sizeof path->state[0]);
+    return mpc_simulate_from(integrator, 0, plan, path);
+}
+
+static void keep_tally(mpc_path *path, int k) {
+    path->tally[k] = (mpc_tally){path->cost,       path->size,  path->violation,
+                                 path->beyond_aim, path->worst, path->worst_limit};
+}
+
+static void return_to_tally(mpc_path *path, int k) {
+    const mpc_tally *tally = &path->tally[k];
+    path->cost = tally->cost;
+    path->size = tally->size;
+    path->violation = tally->violation;
+    path->beyond_aim = tally->beyond_aim;
+    path->worst = tally->worst;
+    path->worst_limit = tally->worst_limit;
+}
+
+int mpc_simulate_from(mpc_integrator *integrator, int k, const mpc_plan *plan, mpc_path *path) {
+    int point = path->first[k], cell = k > 0 ? path->cell[point - 1] : 0;
+    double step = mpc_model.step, near = 1e-9 * step, time = path->time[point], next[MPC_RATES];
+    return_to_tally(path, k);
+    memcpy(next, path->state[point], sizeof path->state[point]);
+    for (; k < plan->count; k++) {
         const mpc_node *node = &plan->node[k];
         double end = time + node->length;
-        path->first[k] = point;
+        keep_tally(path, k);
         for (;; point++) {
             int arrived = time >= end && point > path->first[k];
             double edge = (cell + 1) * step - integrator->phase;

@@ -31,6 +31,12 @@ typedef struct {
     int peak_point;
 } mpc_excess;
 
+/* What a path has added up when a node starts, so that a simulation can go on from there. */
+typedef struct {
+    double cost, size, violation, beyond_aim, worst;
+    int worst_limit;
+} mpc_tally;
+
 typedef struct {
     int first[MPC_NODES + 1]; /* each node has its own points, from its start to its end */
     double time[MPC_POINTS];
@@ -38,6 +44,7 @@ typedef struct {
     double state[MPC_POINTS][MPC_STATES];
     mpc_excess excess[MPC_NODES][MPC_SOME(MPC_LIMITS)];
     double node_violation[MPC_NODES];
+    mpc_tally tally[MPC_NODES];
     double terminal_excess[MPC_SOME(MPC_TERMINAL_LIMITS)];
     double cost;
     double size;       /* the cost with all its parts counted as positive */
@@ -49,6 +56,9 @@ typedef struct {
 
 /* Returns 0 if the model is undefined somewhere on the way. */
 int mpc_simulate(mpc_integrator *integrator, const double *state, const mpc_plan *plan, mpc_path *path);
+
+/* The same from node k on, where `path` is that of a plan with a node k and with the same nodes before it. */
+int mpc_simulate_from(mpc_integrator *integrator, int k, const mpc_plan *plan, mpc_path *path);
 
 static inline mpc_point mpc_path_point(const mpc_path *path, const mpc_node *node, int index) {
     return (mpc_point){node->mode, path->cell[index], path->time[index], path->state[index], node->control};

@@ -12,14 +12,14 @@ void mpc_plan_copy(mpc_plan *to, const mpc_plan *from) {
     memcpy(to, from, offsetof(mpc_plan, node) + (size_t)from->count * sizeof(mpc_node));
 }
 
-int mpc_plan_equals(const mpc_plan *plan, const mpc_plan *other) {
-    if (plan->count != other->count) return 0;
-    for (int k = 0; k < plan->count; k++) {
+int mpc_plan_common(const mpc_plan *plan, const mpc_plan *other) {
+    int k = 0;
+    for (; k < MPC_MIN(plan->count, other->count); k++) {
         const mpc_node *a = &plan->node[k], *b = &other->node[k];
         if (a->mode != b->mode || a->length != b->length || memcmp(a->control, b->control, sizeof a->control))
-            return 0;
+            break;
     }
-    return 1;
+    return k;
 }
 
 static double total_length(const mpc_plan *plan) {

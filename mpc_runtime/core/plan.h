@@ -22,7 +22,9 @@ typedef struct {
 
 void mpc_plan_clear(mpc_plan *plan);
 void mpc_plan_copy(mpc_plan *to, const mpc_plan *from);
-int mpc_plan_equals(const mpc_plan *plan, const mpc_plan *other); /* but for the prices */
+
+/* How many of their first nodes are equal, but for the prices. */
+int mpc_plan_common(const mpc_plan *plan, const mpc_plan *other);
 
 /* Adds a node with the controls of `like`, or with first guesses if that is NULL. Returns 0 if full. */
 int mpc_plan_append(mpc_plan *plan, int mode, double length, const mpc_node *like);

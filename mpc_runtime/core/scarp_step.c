@@ -53,7 +53,10 @@ static void take_rounding(mpc_workspace *work, mpc_search *search) {
 }
 
 void mpc_scarp_step(mpc_workspace *work, mpc_search *search, int thorough) {
-    if (NEEDS_REFINING && search->origin == MPC_ORIGIN_SHIFTED) mpc_search_refine(work, search, MPC_FAIRLY);
+    if (NEEDS_REFINING && search->origin == MPC_ORIGIN_SHIFTED) {
+        mpc_search_renew_tail(work, search);
+        mpc_search_refine(work, search, MPC_FAIRLY);
+    }
     if (!mpc_search_finish_trial(work, search)) return;
     mpc_goal goal = {START_TOLERANCE, START_ITERATIONS, INFINITY};
     if (search->relaxed_once) {

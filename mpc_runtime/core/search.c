@@ -6,7 +6,6 @@
 #define SEARCH_PAUSE 0.029 /* of the horizon; not a round number, so that no period ties with it */
 #define LARGE_GAIN 1e-3
 #define SCREENED 24
-#define LEAST_GAIN 2e-6  /* of the cost; less is not worth another sequence */
 #define MOVE_MEMORY 0.25 /* of the horizon */
 
 int mpc_resting_plan(mpc_workspace *work, const mpc_frame *frame, int mode, mpc_plan *plan) {
@@ -46,6 +45,7 @@ int mpc_search_start(mpc_workspace *work, mpc_search *search, int thorough) {
     mpc_relax_shift(&search->relaxation, &work->frame, search->settings->theta);
     search->relaxed_once = search->rounding_rests = search->starved = search->moves.failures =
         search->moves.points = 0;
+    search->pressed = search->violating = 0;
     search->last_search = -INFINITY;
     search->least_theta = 0.5;
     search->phase = MPC_RELAXING;
@@ -99,7 +99,7 @@ void mpc_search_set_aside(mpc_search *search) {
 }
 
 void mpc_search_keep_better(mpc_search *search) {
-    double tie = search->aside_origin == MPC_ORIGIN_FALLBACK ? LEAST_GAIN * search->aside_rating.size : 0;
+    double tie = search->aside_origin == MPC_ORIGIN_FALLBACK ? MPC_LEAST_GAIN * search->aside_rating.size : 0;
     if (!(search->rating.score < search->aside_rating.score + tie))
         mpc_search_adopt(search, &search->aside, search->aside_rating, search->aside_origin);
 }
@@ -158,7 +158,7 @@ int mpc_search_finish_trial(mpc_workspace *work, mpc_search *search) {
     search->trying = outcome == MPC_PAUSED;
     if (trial->gamma == 0 && mpc_is_legal(&work->frame, &trial->plan)) {
         mpc_rating rating = mpc_assess(work, &trial->plan);
-        double least_gain = search->origin == MPC_ORIGIN_FALLBACK ? -LEAST_GAIN : LEAST_GAIN;
+        double least_gain = search->origin == MPC_ORIGIN_FALLBACK ? -MPC_LEAST_GAIN : MPC_LEAST_GAIN;
         if (rating.score < search->rating.score - least_gain * rating.size) {
             /* Where one large gain was, more may be. */
             search->surprised |= rating.score < search->rating.score - LARGE_GAIN * mpc_model.cost_scale;

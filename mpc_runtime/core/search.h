@@ -6,7 +6,8 @@
 #include "moves.h"
 #include "relax.h"
 
-#define MPC_SEEDS 6 /* roundings of one relaxation, from the closest to those with few switches */
+#define MPC_SEEDS 6         /* roundings of one relaxation, from the closest to those with few switches */
+#define MPC_LEAST_GAIN 2e-6 /* of the cost; less is not worth another sequence */
 
 /* What `auto` does with the budget that the promising moves leave, in this order. */
 typedef enum { MPC_RELAXING, MPC_SEEDING, MPC_TRYING_ALL, MPC_RESTING } mpc_phase;
@@ -24,6 +25,8 @@ typedef struct {
     mpc_moves moves;
     int surprised;      /* the state or a parameter is not what the last plan expected */
     double last_search; /* in model time */
+    int pressed;        /* the last step ran out of budget */
+    int violating;      /* steps in a row whose plan has exceeded a hard limit */
 
     mpc_relaxation relaxation;
     int relaxed_once, rounding_rests;
@@ -50,6 +53,9 @@ int mpc_greedy_plan(mpc_workspace *work, const mpc_node *like, mpc_plan *plan);
 
 /* Rates the best plan, and replaces it if the model is undefined along it. Returns 0 if it stays so. */
 int mpc_search_rate(mpc_workspace *work, mpc_search *search);
+
+/* After a step that ran out of budget, gives the shifted plan the best of a few endings. */
+void mpc_search_renew_tail(mpc_workspace *work, mpc_search *search);
 
 /* Whether this step should look for another sequence. While all goes as planned, only some have to. */
 int mpc_search_is_due(const mpc_workspace *work, mpc_search *search);

@@ -14,11 +14,17 @@
 #define EXTENSIONS 4
 #define HOPE 4 /* times the last gain, which a trial may still make before it is given up */
 #define GUESS_LEVELS 6
+#define AT_BOUND 1e-5
+#define MOST_BOUND 64
 
 int mpc_trace(mpc_workspace *work, const mpc_plan *plan) {
-    if (plan->count > 0 && mpc_plan_equals(plan, &work->traced)) return 1;
+    int common = mpc_plan_common(plan, &work->traced), shorter = MPC_MIN(plan->count, work->traced.count);
+    if (common > 0 && common == plan->count && common == work->traced.count) return 1;
+    int from = MPC_MIN(common, shorter - 1);
     work->traced.count = 0;
-    if (!mpc_simulate(&work->integrator, work->state, plan, work->path)) return 0;
+    if (!(from > 0 ? mpc_simulate_from(&work->integrator, from, plan, work->path)
+                   : mpc_simulate(&work->integrator, work->state, plan, work->path)))
+        return 0;
     mpc_plan_copy(&work->traced, plan);
     return 1;
 }
@@ -188,29 +194,35 @@ typedef struct {
     int accepted, paused;
 } progress;
 
+/* What the active set gives up goes to acados, and that is one more iteration. */
+static mpc_outcome solve_subproblem(mpc_workspace *work, mpc_work_kind kind) {
+    if (kind == MPC_WORK_ACTIVE_SET) {
+        if (mpc_active_set_solve(&work->active_set, &work->subproblem)) return MPC_SOLVED;
+        if (!mpc_meter_take(&work->meter, MPC_WORK_SWITCHING)) return MPC_PAUSED;
+    }
+    return mpc_solvers_solve(&work->solvers, &work->subproblem) ? MPC_SOLVED : MPC_FAILED;
+}
+
+static progress no_progress(mpc_outcome why) {
+    return (progress){.predicted = NAN, .paused = why == MPC_PAUSED};
+}
+
 static progress iterate(mpc_workspace *work, mpc_solve *solve, mpc_work_kind kind, double tolerance) {
     mpc_subproblem *subproblem = &work->subproblem;
     mpc_path *trial = &work->paths[work->path == work->paths];
     mpc_weights weights = weights_at(solve, work->path);
-    progress result = {.predicted = NAN, .unit = weights.cost_unit};
+    progress result = {.unit = weights.cost_unit};
     if (kind != MPC_WORK_RELAXED) mpc_stages_read(&work->frame, &solve->plan, &work->stages);
     double before = merit(work, solve, work->path, weights);
     mpc_linearize(work, solve, weights);
     double damping = mpc_convexify(subproblem, solve->damping);
-    if (isnan(damping) || !mpc_solvers_solve(&work->solvers, subproblem, kind == MPC_WORK_UNLIMITED))
-        return result;
-    if (kind == MPC_WORK_UNLIMITED) {
-        kind = MPC_WORK_SWITCHING;
-        if (!mpc_step_keeps_limits(subproblem)) {
-            result.paused = !mpc_meter_take(&work->meter, kind);
-            if (!result.paused && !mpc_solvers_solve(&work->solvers, subproblem, 0)) return result;
-        }
-    }
+    mpc_outcome outcome = isnan(damping) ? MPC_FAILED : solve_subproblem(work, kind);
+    if (outcome != MPC_SOLVED) return no_progress(outcome);
     result.predicted = mpc_predicted_gain(subproblem);
     keep_prices(subproblem, weights.cost_unit, &solve->plan);
 
     double part = 1, after = try_step(work, solve, part, weights, trial);
-    int worthwhile = result.predicted > tolerance || result.paused;
+    int worthwhile = result.predicted > tolerance;
     if (worthwhile && before - after < 0.25 * result.predicted && isfinite(after) &&
         work->candidate.count == solve->plan.count &&
         weights.violation * trial->violation / weights.cost_unit >
@@ -218,7 +230,7 @@ static progress iterate(mpc_workspace *work, mpc_solve *solve, mpc_work_kind kin
         result.paused = !mpc_meter_take(&work->meter, kind);
         if (!result.paused) {
             correct_limits(subproblem, trial);
-            if (!mpc_solvers_solve(&work->solvers, subproblem, 0)) return (progress){.predicted = NAN};
+            if ((outcome = solve_subproblem(work, kind)) != MPC_SOLVED) return no_progress(outcome);
             after = try_step(work, solve, part, weights, trial);
         }
     }
@@ -253,13 +265,16 @@ static double hoped_score(const mpc_solve *solve, const mpc_path *path, double g
     return path->cost - gain + (violation > gain ? violation_score(path) * (1 - gain / violation) : 0);
 }
 
-/* Then the next step is first tried without them. */
-static int is_clear_of_limits(const mpc_solve *solve, const mpc_path *path) {
-    if (!MPC_LIMITS || solve->gamma > 0) return 0;
+/* The active set's work grows with the square of the bounds that bind, and acados's does not. */
+static int suits_active_set(const mpc_solve *solve) {
+    int bound = 0;
     for (int k = 0; k < solve->plan.count; k++)
-        for (int i = 0; i < MPC_LIMITS; i++)
-            if (MPC_MAX(path->excess[k][i].peak, path->excess[k][i].end) > -MPC_LIMIT_TOLERANCE) return 0;
-    return 1;
+        for (int i = 0; i < MPC_INPUTS; i++) {
+            const mpc_node *node = &solve->plan.node[k];
+            const mpc_input *input = &mpc_model.input[node->mode][i];
+            bound += node->control[i] < input->lower + AT_BOUND || node->control[i] > input->upper - AT_BOUND;
+        }
+    return MPC_LIMIT_ROWS && solve->gamma == 0 && bound <= MOST_BOUND;
 }
 
 mpc_outcome mpc_solve_run(mpc_workspace *work, mpc_solve *solve, mpc_goal goal) {
@@ -270,7 +285,7 @@ mpc_outcome mpc_solve_run(mpc_workspace *work, mpc_solve *solve, mpc_goal goal) 
         if (kind == MPC_WORK_SWITCHING && solve->plan.count > MPC_SOLVER_NODES) break;
         if (kind == MPC_WORK_SWITCHING && !MPC_INPUTS && solve->plan.count == 1) return MPC_SOLVED;
         mpc_work_kind next =
-            kind == MPC_WORK_SWITCHING && is_clear_of_limits(solve, work->path) ? MPC_WORK_UNLIMITED : kind;
+            kind == MPC_WORK_SWITCHING && suits_active_set(solve) ? MPC_WORK_ACTIVE_SET : kind;
         if (!mpc_meter_take(&work->meter, next)) return MPC_PAUSED;
         solve->iterations++;
         double damping = solve->damping;

@@ -3,6 +3,7 @@
 #ifndef MPC_SQP_H
 #define MPC_SQP_H
 
+#include "active_set.h"
 #include "budget.h"
 #include "stages.h"
 #include "subproblem.h"
@@ -19,6 +20,7 @@ typedef struct {
     mpc_integrator integrator;
     mpc_solvers solvers;
     mpc_subproblem subproblem;
+    mpc_active_set active_set;
     mpc_stages stages;
     mpc_path paths[2], *path;
     mpc_plan traced; /* the plan that `path` belongs to; empty if none */

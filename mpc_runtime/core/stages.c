@@ -43,7 +43,7 @@ static void resize(mpc_plan *plan, const mpc_stage *stage, double length) {
     mpc_node *node = &plan->node[stage->first];
     double old = 0;
     for (int k = 0; k < stage->nodes; k++) old += node[k].length;
-    for (int k = 0; k < stage->nodes; k++)
+    for (int k = 0; k < stage->nodes && length != old; k++)
         node[k].length = old > 0 ? length * (node[k].length / old) : length / stage->nodes;
 }
 

@@ -1,4 +1,5 @@
 /* One cycle: learn what the plant did, predict over the delay, shift the plan, improve it, and answer. */
+#include <limits.h>
 #include <math.h>
 #include <string.h>
 
@@ -92,6 +93,9 @@ static mpc_status improve(mpc_controller *self, const mpc_sample *sample, int th
     case MPC_SCARP:
     case MPC_SUR: mpc_scarp_step(work, search, thorough); break;
     }
+    search->pressed = work->meter.spent;
+    search->violating =
+        search->rating.violated_limit == MPC_NONE ? 0 : search->violating + (search->violating < INT_MAX);
     if (!isfinite(search->rating.score)) return MPC_MODEL_UNDEFINED;
     if (search->rating.violated_limit != MPC_NONE) return MPC_LIMIT_VIOLATED;
     if (search->failed) return MPC_SOLVER_FAILED;

@@ -5,6 +5,8 @@
 #include <math.h>
 #include <string.h>
 
+#include "riccati.h"
+
 #define AT_BOUND 1e-5
 #define PIN 30.0
 #define MOST_TRIES 24
@@ -56,43 +58,9 @@ static void pin_active_bounds(mpc_subproblem *subproblem, double weight) {
     }
 }
 
-static inline int riccati(const mpc_subproblem *subproblem, double damping, int controls, int states) {
-    int size = controls + states;
-    double value[MPC_SWITCHING_STATES][MPC_SWITCHING_STATES], whole[MPC_QP_VARIABLES][MPC_QP_VARIABLES];
-    for (int i = 0; i < states; i++)
-        for (int j = 0; j < states; j++) value[i][j] = subproblem->terminal.hessian[i][j];
-    for (int k = subproblem->count - 1; k >= 0; k--) {
-        const mpc_qp_node *node = &subproblem->node[k];
-        for (int i = 0; i < size; i++)
-            for (int j = 0; j <= i; j++) whole[i][j] = node->hessian[i][j];
-        for (int s = 0; s < states; s++) {
-            double product[MPC_QP_VARIABLES] = {0};
-            for (int t = 0; t < states; t++)
-                for (int j = 0; j < size; j++) product[j] += value[s][t] * node->next[t][j];
-            for (int i = 0; i < size; i++)
-                for (int j = 0; j <= i; j++) whole[i][j] += node->next[s][i] * product[j];
-        }
-        for (int c = 0; c < controls; c++) {
-            double pivot = whole[c][c] + damping * node->stiffness[c];
-            if (!(pivot > 0 && pivot < INFINITY)) return 0;
-            for (int i = c + 1; i < size; i++)
-                for (int j = c + 1; j <= i; j++) whole[i][j] -= whole[i][c] / pivot * whole[j][c];
-        }
-        for (int i = 0; i < states; i++)
-            for (int j = 0; j <= i; j++) value[i][j] = value[j][i] = whole[controls + i][controls + j];
-    }
-    return 1;
-}
-
-/* With half the damping, so that the other half keeps the step away from a singular one. */
-static int is_convex(const mpc_subproblem *subproblem, double damping) {
-    if (subproblem->kind == MPC_RELAXED)
-        return riccati(subproblem, damping / 2, MPC_RELAXED_CONTROLS, MPC_STATES);
-    return riccati(subproblem, damping / 2, MPC_SWITCHING_CONTROLS, MPC_SWITCHING_STATES);
-}
-
 double mpc_convexify(mpc_subproblem *subproblem, double damping) {
-    for (int tries = 0; !is_convex(subproblem, damping); tries++) {
+    /* With half the damping, so that the other half keeps the step away from a singular one. */
+    for (int tries = 0; !mpc_riccati_is_convex(subproblem, damping / 2); tries++) {
         if (tries == MOST_TRIES) return NAN;
         if (tries == 0)
             pin_active_bounds(subproblem, PIN);
@@ -105,22 +73,6 @@ double mpc_convexify(mpc_subproblem *subproblem, double damping) {
             node->hessian[c][c] += damping * node->stiffness[c];
     }
     return damping;
-}
-
-static double row_value(const mpc_qp_node *node, int r, int size) {
-    double value = 0;
-    for (int i = 0; i < size; i++) value += node->row[r].slope[i] * node->step[i];
-    return value;
-}
-
-int mpc_step_keeps_limits(const mpc_subproblem *subproblem) {
-    mpc_shape shape = subproblem->shape;
-    for (int k = 0; k < subproblem->count; k++)
-        for (int r = shape.hard_rows; r < shape.hard_rows + shape.soft_rows; r++) {
-            const mpc_qp_node *node = &subproblem->node[k];
-            if (row_value(node, r, shape.controls + shape.states) > node->row[r].upper) return 0;
-        }
-    return 1;
 }
 
 static double excess_cost(const mpc_row *row, double value) {
@@ -136,7 +88,7 @@ static double node_gain(const mpc_qp_node *node, int size, int first_row, int ro
         gain -= slope * node->step[i];
     }
     for (int r = first_row; r < first_row + rows; r++)
-        gain += excess_cost(&node->row[r], 0) - excess_cost(&node->row[r], row_value(node, r, size));
+        gain += excess_cost(&node->row[r], 0) - excess_cost(&node->row[r], mpc_row_value(node, r, size));
     return gain;
 }
 

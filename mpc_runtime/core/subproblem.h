@@ -65,23 +65,25 @@ void mpc_make_idle(mpc_qp_node *node, mpc_shape shape);
  * Returns the damping that it took, or NAN if the model is not finite. */
 double mpc_convexify(mpc_subproblem *subproblem, double damping);
 
-/* Whether the step stays within all soft rows, so that they would not have changed it. */
-int mpc_step_keeps_limits(const mpc_subproblem *subproblem);
+static inline double mpc_row_value(const mpc_qp_node *node, int r, int size) {
+    double value = 0;
+    for (int i = 0; i < size; i++) value += node->row[r].slope[i] * node->step[i];
+    return value;
+}
 
 /* The decrease that the model predicts for its step. */
 double mpc_predicted_gain(const mpc_subproblem *subproblem);
 
 /* The generated acados solvers. There is one for each of several lengths, so that short plans are cheap. */
 typedef struct {
-    void *switching[MPC_SOLVER_SIZES], *homotopy[MPC_SOLVER_SIZES], *unlimited[MPC_SOLVER_SIZES];
+    void *switching[MPC_SOLVER_SIZES], *homotopy[MPC_SOLVER_SIZES];
     void *relaxed;
 } mpc_solvers;
 
 int mpc_solvers_create(mpc_solvers *solvers, mpc_subproblem *subproblem);
 void mpc_solvers_release(mpc_solvers *solvers);
 
-/* Fills in the steps and prices. Returns 0 if acados failed.
- * `unlimited` leaves the path limits out of a switching-time problem, which is several times cheaper. */
-int mpc_solvers_solve(mpc_solvers *solvers, mpc_subproblem *subproblem, int unlimited);
+/* Fills in the steps and prices. Returns 0 if acados failed. */
+int mpc_solvers_solve(mpc_solvers *solvers, mpc_subproblem *subproblem);
 
 #endif
