@@ -79,6 +79,15 @@ static void tune(ocp_nlp_config *config, void *options) {
     if (first_barrier < 1) ocp_nlp_solver_opts_set(config, options, "qp_tol_comp", &tolerance);
 }
 
+/* HPIPM's last iterations are those that lose digits, and on a relaxation with limits they can lose all. */
+static void stop_early(relaxed_solver_capsule *capsule) {
+    double complementarity = 1e-6, residual = 1e-4;
+    ocp_nlp_solver_opts_set(capsule->nlp_config, capsule->nlp_opts, "qp_tol_comp", &complementarity);
+    ocp_nlp_solver_opts_set(capsule->nlp_config, capsule->nlp_opts, "qp_tol_stat", &residual);
+    ocp_nlp_solver_opts_set(capsule->nlp_config, capsule->nlp_opts, "qp_tol_eq", &residual);
+    ocp_nlp_solver_opts_set(capsule->nlp_config, capsule->nlp_opts, "qp_tol_ineq", &residual);
+}
+
 /* The parameters of node k of a solver with that many nodes. */
 static double *link_to(node_parameters *parameters, mpc_subproblem *subproblem, mpc_solver_kind kind, int k,
                        int nodes) {
@@ -121,6 +130,7 @@ int mpc_solvers_create(mpc_solvers *solvers, mpc_subproblem *subproblem) {
         if (has_size(MPC_HOMOTOPY, i)) CREATE(homotopy, MPC_HOMOTOPY, solvers->homotopy[i], solver_sizes[i]);
     }
     CREATE(relaxed, MPC_RELAXED, solvers->relaxed, MPC_INTERVALS);
+    if (solvers->coarse) stop_early(solvers->relaxed);
     return 1;
 }
 
@@ -204,5 +214,6 @@ int mpc_solvers_solve(mpc_solvers *solvers, mpc_subproblem *subproblem) {
     for (int k = 0; k < subproblem->count; k++) finite &= read_node(&s, k, &subproblem->node[k], shape);
     finite &= read_node(&s, s.nodes, &subproblem->terminal, end_shape);
     if (!finite) ocp_nlp_solver_reset_qp_memory(s.solver, s.in, s.out);
+    if (finite && solvers->coarse) mpc_coarsen_result(subproblem);
     return finite;
 }

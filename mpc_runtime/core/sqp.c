@@ -158,7 +158,7 @@ static void keep_prices(const mpc_subproblem *subproblem, double cost_unit, mpc_
         for (int i = 0; i < 2 * MPC_LIMITS; i++) plan->node[k].price[i] = 0;
         for (int r = 0; r < MPC_QP_ROWS; r++) {
             const mpc_row *row = &subproblem->node[k].row[r];
-            if (row->limit != MPC_NONE && row->price > 1e-5)
+            if (row->limit != MPC_NONE && row->price > MPC_LEAST_PRICE)
                 plan->node[k].price[row->limit] = row->price * cost_unit;
         }
     }

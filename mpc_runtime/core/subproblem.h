@@ -13,7 +13,8 @@
 #define MPC_QP_VARIABLES (MPC_QP_CONTROLS + MPC_SWITCHING_STATES)
 #define MPC_QP_ROWS MPC_MAX(MPC_HOMOTOPY_HARD_ROWS + MPC_HOMOTOPY_SOFT_ROWS, MPC_TERMINAL_LIMITS)
 #define MPC_QP_NODES MPC_MAX(MPC_SOLVER_NODES, MPC_INTERVALS)
-#define MPC_FAR 30.0 /* a bound that no step reaches */
+#define MPC_FAR 30.0         /* a bound that no step reaches */
+#define MPC_LEAST_PRICE 1e-5 /* an interior-point method leaves less on rows that do not bind */
 
 typedef struct {
     int controls, states;
@@ -74,10 +75,14 @@ static inline double mpc_row_value(const mpc_qp_node *node, int r, int size) {
 /* The decrease that the model predicts for its step. */
 double mpc_predicted_gain(const mpc_subproblem *subproblem);
 
+/* Rounds the steps and prices that acados returned, so that they are the same on other processors. */
+void mpc_coarsen_result(mpc_subproblem *subproblem);
+
 /* The generated acados solvers. There is one for each of several lengths, so that short plans are cheap. */
 typedef struct {
     void *switching[MPC_SOLVER_SIZES], *homotopy[MPC_SOLVER_SIZES];
     void *relaxed;
+    int coarse; /* results are to be the same on other processors, and not as exact as they could be */
 } mpc_solvers;
 
 int mpc_solvers_create(mpc_solvers *solvers, mpc_subproblem *subproblem);
