@@ -151,9 +151,10 @@ class _Plant:
         self._counts["fallback"] += follower.falling_back
         for segment in segments:
             if self._audit.add(segment):
-                if segment.start > now:
+                if segment.start > now and self._physics.is_timed:
                     wire.pass_time(segment.start)
                 self._physics.apply(segment.start, segment.mode, segment.inputs)
+        self._physics.get_ready(end)
         wire.pass_time(due)
         self._time = end
         if delay:

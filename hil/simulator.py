@@ -17,6 +17,8 @@ _DISTURBANCE_STREAM, _NOISE_STREAM = 0, 1  # apart, so that adding noise leaves 
 class Simulator:
     """Integrates the scenario's model. It is driven, and read, in the names of the controller's problem."""
 
+    is_timed = False
+
     def __init__(self, problem: Problem, scenario: Scenario) -> None:
         model = scenario.model or problem
         model = model.with_parameters(scenario.parameters) if scenario.parameters else model
@@ -46,6 +48,9 @@ class Simulator:
         if self._kicks is not None and time > 0:
             self._integrator.state += self._random.normal(0.0, self._kicks)
         return self._integrator.state[self._seen]
+
+    def get_ready(self, time: float) -> None:
+        self._advance(time)
 
     def score(self, time: float) -> tuple[float, float, dict[str, float]]:
         integrator = self._integrator
