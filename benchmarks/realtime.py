@@ -4,6 +4,7 @@ Usage: python benchmarks/realtime.py {rate,memory,same,aarch64} [--help]
 """
 
 import argparse
+import itertools
 import json
 import re
 import subprocess
@@ -36,7 +37,9 @@ def empty_node(export: codegen.Export) -> list[str]:
         Path(__file__).with_name("empty_controller.c"),
     ]
     command = [*toolchain.compiler(), *toolchain.FLAGS, "-Icore", "-Imodel", "-Inames", *map(str, sources)]
-    toolchain.run([*command, "-lzmq", "-lm", "-o", "empty_node"], export.folder, "Building the empty node")
+    toolchain.run(
+        [*command, "-lzmq", "-lm", "-pthread", "-o", "empty_node"], export.folder, "Building the empty node"
+    )
     return [str(export.folder / "empty_node")]
 
 
@@ -66,9 +69,10 @@ def rate(given: argparse.Namespace, folder: Path) -> None:
     print(
         f"{problem.name} at {given.hertz:g} Hz for {given.seconds:g} s. Plant:", request_realtime(priority=50)
     )
-    for label, node in nodes.items():
-        result, plant = close_loop([*node, "--priority", "50", "--lock-memory"], problem, scenario)
-        print(f"{label}: {result['deadline_misses']} misses in {result['cycles']} cycles, ", end="")
+    for (label, node), awake in itertools.product(nodes.items(), ([], ["--keep-awake"])):
+        result, plant = close_loop([*node, "--priority", "50", "--lock-memory", *awake], problem, scenario)
+        print(label, *awake, end=": ")
+        print(f"{result['deadline_misses']} misses in {result['cycles']} cycles, ", end="")
         print(f"at most {result['longest_miss_run']} in a row")
         for key in ("step", "latency"):
             spread = result[f"{key}_seconds"]

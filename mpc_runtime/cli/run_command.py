@@ -17,6 +17,7 @@ from .report_option import check_report, report_option, save_report, with_report
 @click.option("--priority", type=click.IntRange(1, 99), help="Ask for this real-time priority (SCHED_FIFO).")
 @click.option("--lock-memory", is_flag=True, help="Ask that no page be swapped out.")
 @click.option("--cpu", type=click.IntRange(0, 65535), help="Ask to run on this CPU alone.")
+@click.option("--keep-awake", is_flag=True, help="Keep the CPUs that it may use from sleeping.")
 @log_option
 @report_option
 @json_option
@@ -28,6 +29,7 @@ def command(
     priority: int | None,
     lock_memory: bool,
     cpu: int | None,
+    keep_awake: bool,
     log: str | None,
     report: str | None,
     as_json: bool,
@@ -36,7 +38,9 @@ def command(
     check_report(report, log)
     problem = controller.problem(argument)
     policy = controller.policy(argument, problem)
-    scheduling = hil.request_realtime(priority=priority, lock_memory=lock_memory, cpu=cpu)
+    scheduling = hil.request_realtime(
+        priority=priority, lock_memory=lock_memory, cpu=cpu, keep_awake=keep_awake
+    )
     for name, outcome in scheduling.items():
         click.echo(f"{name}: {outcome}", err=True)
     with summary_on_abort(as_json) as on_abort, loop_progress(problem.name) as on_cycle:

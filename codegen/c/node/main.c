@@ -106,6 +106,7 @@ static mpc_outcome run(node *self) {
 
     if (!isnan(options->priority)) note(&self->grants, "priority", mpc_ask_priority((int)options->priority));
     if (!isnan(options->cpu)) note(&self->grants, "cpu", mpc_ask_cpu((int)options->cpu));
+    if (options->keep_awake) note(&self->grants, "keep_awake", mpc_ask_awake());
     if (!mpc_link_open(&options->link, &why)) return fail(MPC_BAD_INPUT, why.text);
     /* Only now, since under a small limit on locked memory ZeroMQ could not start its threads. */
     if (options->lock_memory) note(&self->grants, "lock_memory", mpc_ask_locked_memory());

@@ -25,6 +25,7 @@ const char mpc_help[] =
     "  --priority N                Ask for this real-time priority (SCHED_FIFO).\n"
     "  --lock-memory               Ask that no page be swapped out.\n"
     "  --cpu N                     Ask to run on this CPU alone.\n"
+    "  --keep-awake                Keep the CPUs that it may use from sleeping.\n"
     "  --json                      Print one JSON object and nothing else.\n"
     "  --help                      Show this.\n";
 
@@ -92,6 +93,7 @@ int mpc_read_options(int count, char **arguments, mpc_options *options, mpc_sent
         {"--priority", .number = &options->priority, 1, 99, 1},
         {"--lock-memory", .flag = &options->lock_memory},
         {"--cpu", .number = &options->cpu, 0, 65535, 1},
+        {"--keep-awake", .flag = &options->keep_awake},
         {"--json", .flag = &options->json},
         {"--help", .flag = &options->help},
         {"-h", .flag = &options->help},

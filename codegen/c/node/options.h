@@ -11,7 +11,7 @@ typedef struct {
     double iterations, parameters[MPC_PARAMETERS + 1];
     double max_consecutive_misses, max_window_misses, window, max_cost;
     double priority, cpu;
-    int lock_memory, json, help;
+    int lock_memory, keep_awake, json, help;
 } mpc_options;
 
 extern const char mpc_help[];

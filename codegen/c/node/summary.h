@@ -9,8 +9,8 @@
 /* What was asked of the system, and its answers. */
 typedef struct {
     int count;
-    const char *names[3];
-    char answers[3][128];
+    const char *names[4];
+    char answers[4][128];
 } mpc_grants;
 
 /* Returns whether the run has ended as planned, and within the options' limits. */

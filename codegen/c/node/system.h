@@ -12,6 +12,8 @@ double mpc_now(void);
 const char *mpc_ask_priority(int priority);
 const char *mpc_ask_locked_memory(void);
 const char *mpc_ask_cpu(int cpu);
+/* Spins at the idle priority on each CPU that this thread may use, since a CPU that sleeps wakes late. */
+const char *mpc_ask_awake(void);
 
 /* Returns a flag that SIGINT and SIGTERM set. A second signal ends the process at once. */
 const volatile sig_atomic_t *mpc_watch_signals(void);

@@ -232,6 +232,16 @@ def test_the_node_reports_what_the_system_really_granted(room_export):
         assert plant.end(0)["scheduling"] == {"cpu": "refused: Invalid argument"}
 
 
+def test_a_node_with_a_priority_keeps_each_cpu_awake_at_the_idle_priority(room_export):
+    with scripted_plant(room_export, "--priority", 7, "--keep-awake") as plant:
+        plant.greet()
+        threads = map(int, os.listdir(f"/proc/{plant.node.process.pid}/task"))
+        idle = [each for each in threads if os.sched_getscheduler(each) == os.SCHED_IDLE]
+        cpus = sorted(cpu for each in idle for cpu in os.sched_getaffinity(each))
+        assert plant.end(0)["scheduling"]["keep_awake"] == "granted"
+    assert cpus == sorted(os.sched_getaffinity(0))
+
+
 def test_only_a_node_with_an_allowed_key_gets_in(sanitized, tmp_path):
     plant_keys, ours, strangers = (hil.make_keys(tmp_path / each) for each in ("plant", "ours", "strangers"))
     with socket.create_server(("127.0.0.1", 0)) as free:

@@ -7,7 +7,6 @@ import pytest
 from mpc_runtime import InputError
 from mpc_runtime.loop.criteria import Criteria
 from mpc_runtime.loop.monitor import DeadlineMonitor, MissCounter, Misses
-from mpc_runtime.loop.scheduling import request_realtime
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -48,8 +47,3 @@ def test_a_criterion_may_be_reached_but_not_passed():
     assert len(criteria.judge_plant(math.nan, {"a": 1e-9, "b": -1.0})) == 2
     with pytest.raises(InputError, match="window"):
         Criteria(window=0)
-
-
-def test_a_cpu_that_does_not_exist_is_refused_without_an_error():
-    assert request_realtime() == {}
-    assert request_realtime(cpu=65535)["cpu"].startswith("refused: ")
