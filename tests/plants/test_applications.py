@@ -7,7 +7,7 @@ from controller_helpers import judge
 import hil
 import plants
 from codegen import build_controller
-from mpc_runtime import Feedback
+from mpc_runtime import Feedback, Settings
 
 # name: (cycles, tolerance of each hard limit by a word of its name, a parameter 10 % off, noise)
 PLANTS = {
@@ -70,3 +70,12 @@ def test_the_conventional_controller_obeys_the_rules_and_does_its_job(name):
     for state, (least, most) in RANGES[name].items():
         values = run.plant.states[:, problem.state_labels.index(state)]
         assert least <= np.min(values) and np.max(values) <= most, state
+
+
+@pytest.mark.parametrize("method", ["auto", "isto", "scarp"])
+@pytest.mark.parametrize("iterations", [1, 2])
+def test_the_converter_holds_its_limits_over_many_horizons_on_a_small_budget(method, iterations):
+    problem = plants.load("boost_converter")
+    controller = build_controller(problem, Settings(method=method, iterations=iterations))
+    run = hil.simulate(problem, controller, duration=10 * problem.horizon, delayed=True)
+    assert max(judge(problem, run.schedule).excess.values()) <= 1e-3
