@@ -23,17 +23,15 @@ def test_the_settings_become_the_defaults_and_an_edited_file_is_kept(tmp_path, c
     assert defaults.read_text() == "mine"
 
 
-def test_one_command_closes_the_loop_on_aarch64(tmp_path, capsys):
+@pytest.mark.parametrize("name", ["double_tank", "boost_converter"])  # only the second has hard limits
+def test_one_command_closes_the_loop_on_aarch64(name, tmp_path, capsys):
     require("cmake", "libzmq3-dev", "gcc-aarch64-linux-gnu", "qemu-user")
     few = ["--iterations", "4", "--start-iterations", "40"]
-    assert (
-        main(["export", "double_tank", "--out", str(tmp_path), "--target=aarch64", "--check", "--json", *few])
-        == 0
-    )
+    assert main(["export", name, "--out", str(tmp_path), "--target=aarch64", "--check", "--json", *few]) == 0
     check = json.loads(capsys.readouterr().out)["check"]
     assert check["deviation"] <= 1e-6
     assert check["cost"] == pytest.approx(check["python_cost"], rel=1e-6)
-    assert "AArch64" in run("readelf", "-h", tmp_path / "build/double_tank_node")
+    assert "AArch64" in run("readelf", "-h", tmp_path / f"build/{name}_node")
 
 
 @pytest.mark.parametrize(
