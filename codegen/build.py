@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from mpc_runtime import Controller, InputError, Problem, Settings
+from mpc_runtime.rounding.methods import guaranteed_theta
 
 from .library import Library, build_library
 from .probe import WARN_ABOVE, CoarseIntegrationWarning
@@ -56,7 +57,7 @@ def prepare_build(
         else STEP_ITERATIONS,
         "start_iterations": max(affordable, FEWEST_START_ITERATIONS * (5 if open_loop else 1)),
         # Bestehorn et al. (2021): without further rules, a rounding within this bound always exists.
-        "theta": min(1.0, sum(1 / i for i in range(2, max(sizes.modes, 2) + 1))),
+        "theta": guaranteed_theta(max(sizes.modes, 2)),
         "cut_last": not open_loop,
     }
     missing = {key: value for key, value in defaults.items() if getattr(settings, key) is None}

@@ -8,7 +8,7 @@ from ..errors import InputError, MpcError
 from ..planning.method import PlanStatus
 from ..planning.result import Plan
 from .controller_options import ControllerOptions
-from .output import print_json, printable, seconds
+from .output import print_json, print_table, printable, seconds
 from .planner_options import NAMES, check_outputs, methods, planner_options, run
 
 DEFAULT = ("relaxed", "auto", "isto", "scarp", "isto-ipopt", "minlp", "mintoc", "sparse")
@@ -86,6 +86,4 @@ def _print_table(plans: list[Plan], relaxed: float) -> None:
         figures = {"cost": each.cost, **_against(each, relaxed)}
         cells = map(shown, figures.values(), (".8g", ".3g", ".3%", "d"))
         rows.append((each.method, each.status, *cells, seconds(each.solve_seconds)))
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        print("  ".join(f"{cell:{'<' if i < 2 else '>'}{widths[i]}}" for i, cell in enumerate(row)))
+    print_table(rows, left={0, 1})

@@ -2,12 +2,11 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
 from pathlib import Path
 
 from hil.sweep_result import EXCESS, Outcome, Sweep
 
-from .output import printable, seconds
+from .output import print_table, printable, seconds
 
 _COLUMNS = {
     "cost": "cost",
@@ -25,14 +24,14 @@ def show_sweep(sweep: Sweep, table: Path) -> None:
         [str(index), *_case(each), each.status, *(_figure(each, name) for name in _COLUMNS)]
         for index, each in enumerate(outcomes)
     ]
-    _print_table([[*head, *_COLUMNS.values()], *rows], left={1, len(head) - 1})
+    print_table([[*head, *_COLUMNS.values()], *rows], left={1, len(head) - 1})
     worst = [
         [_label(name), _figure(outcomes[index], name), str(index), str(outcomes[index].log or "")]
         for name, index in sweep.worst.items()
     ]
     if worst:
         print()
-        _print_table([["worst", "value", "run", "log"], *worst], left={0, 3})
+        print_table([["worst", "value", "run", "log"], *worst], left={0, 3})
     reasons = defaultdict(list)
     for index, each in enumerate(outcomes):
         if each.status != "ok":
@@ -64,11 +63,3 @@ def _figure(outcome: Outcome, name: str) -> str:
     if name == "max_step_seconds":
         return seconds(value)
     return f"{value:.6g}" if isinstance(value, float) else str(value)
-
-
-def _print_table(rows: Sequence[Sequence[str]], left: set[int]) -> None:
-    lines = [[printable(cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        cells = (cell.ljust(widths[i]) if i in left else cell.rjust(widths[i]) for i, cell in enumerate(line))
-        print("  ".join(cells).rstrip())

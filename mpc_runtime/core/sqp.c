@@ -14,7 +14,6 @@
 #define EXTENSIONS 4
 #define HOPE 4 /* times the last gain, which a trial may still make before it is given up */
 #define GUESS_LEVELS 6
-#define AT_BOUND 1e-5
 #define MOST_BOUND 64
 
 int mpc_trace(mpc_workspace *work, const mpc_plan *plan) {
@@ -272,7 +271,8 @@ static int suits_active_set(const mpc_solve *solve) {
         for (int i = 0; i < MPC_INPUTS; i++) {
             const mpc_node *node = &solve->plan.node[k];
             const mpc_input *input = &mpc_model.input[node->mode][i];
-            bound += node->control[i] < input->lower + AT_BOUND || node->control[i] > input->upper - AT_BOUND;
+            bound += node->control[i] < input->lower + MPC_AT_BOUND ||
+                     node->control[i] > input->upper - MPC_AT_BOUND;
         }
     return MPC_LIMIT_ROWS && solve->gamma == 0 && bound <= MOST_BOUND;
 }

@@ -7,7 +7,6 @@
 
 #include "riccati.h"
 
-#define AT_BOUND 1e-5
 #define PIN 30.0
 #define MOST_TRIES 24
 
@@ -42,18 +41,18 @@ static void pin_active_bounds(mpc_subproblem *subproblem, double weight) {
     for (int k = 0; k < subproblem->count; k++) {
         mpc_qp_node *node = &subproblem->node[k];
         for (int i = 0; i < shape.controls; i++)
-            if (node->lower[i] > -AT_BOUND || node->upper[i] < AT_BOUND)
+            if (node->lower[i] > -MPC_AT_BOUND || node->upper[i] < MPC_AT_BOUND)
                 node->hessian[i][i] += weight * node->stiffness[i];
         for (int r = 0; r < shape.hard_rows + shape.soft_rows; r++) {
             const mpc_row *row = &node->row[r];
-            int active = r < shape.hard_rows ? row->lower > -AT_BOUND || row->upper < AT_BOUND
-                                             : fabs(row->upper) < 100 * AT_BOUND && row->price > 0;
+            int active = r < shape.hard_rows ? row->lower > -MPC_AT_BOUND || row->upper < MPC_AT_BOUND
+                                             : fabs(row->upper) < 100 * MPC_AT_BOUND && row->price > 0;
             if (active) add_square(node, row->slope, shape.controls + shape.states, weight);
         }
     }
     for (int r = 0; r < MPC_TERMINAL_LIMITS; r++) {
         const mpc_row *row = &subproblem->terminal.row[r];
-        if (fabs(row->upper) < 100 * AT_BOUND)
+        if (fabs(row->upper) < 100 * MPC_AT_BOUND)
             add_square(&subproblem->terminal, row->slope, shape.states, weight);
     }
 }

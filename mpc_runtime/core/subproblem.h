@@ -14,6 +14,7 @@
 #define MPC_QP_ROWS MPC_MAX(MPC_HOMOTOPY_HARD_ROWS + MPC_HOMOTOPY_SOFT_ROWS, MPC_TERMINAL_LIMITS)
 #define MPC_QP_NODES MPC_MAX(MPC_SOLVER_NODES, MPC_INTERVALS)
 #define MPC_FAR 30.0         /* a bound that no step reaches */
+#define MPC_AT_BOUND 1e-5    /* nearer than this, a bound counts as reached */
 #define MPC_LEAST_PRICE 1e-5 /* an interior-point method leaves less on rows that do not bind */
 
 typedef struct {

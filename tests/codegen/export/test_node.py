@@ -5,6 +5,7 @@ import signal
 import socket
 import time
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 from export_helpers import (
@@ -235,7 +236,7 @@ def test_the_node_reports_what_the_system_really_granted(room_export):
 def test_a_node_with_a_priority_keeps_each_cpu_awake_at_the_idle_priority(room_export):
     with scripted_plant(room_export, "--priority", 7, "--keep-awake") as plant:
         plant.greet()
-        threads = map(int, os.listdir(f"/proc/{plant.node.process.pid}/task"))
+        threads = [int(each.name) for each in Path(f"/proc/{plant.node.process.pid}/task").iterdir()]
         idle = [each for each in threads if os.sched_getscheduler(each) == os.SCHED_IDLE]
         cpus = sorted(cpu for each in idle for cpu in os.sched_getaffinity(each))
         assert plant.end(0)["scheduling"]["keep_awake"] == "granted"
