@@ -71,7 +71,7 @@ static int solve_quietly(void *config, ocp_qp_xcond_solver_dims *dims, ocp_qp_in
 
 static void tune(ocp_nlp_config *config, void *options) {
     /* HPIPM starts best near the size of the multipliers, and a limit's slack has a high price. */
-    double first_barrier = MPC_LIMIT_ROWS + MPC_TERMINAL_LIMITS > 0 ? 10 : 0.003;
+    double first_barrier = MPC_HAS_HARD_LIMITS ? 10 : 0.003;
     config->qp_solver->evaluate = solve_quietly;
     ocp_nlp_solver_opts_set(config, options, "qp_mu0", &first_barrier);
     /* The core snaps to bounds and judges by simulation, so without slacks a looser solve does as well. */
@@ -116,7 +116,7 @@ static double *link_to(node_parameters *parameters, mpc_subproblem *subproblem, 
 
 /* A solver that runs seldom does with fewer sizes. With limits, the active set comes before acados. */
 static int has_size(mpc_solver_kind kind, int size) {
-    return (kind == MPC_SWITCHING && !MPC_LIMIT_ROWS) || size == MPC_SOLVER_SIZES - 1 ||
+    return (kind == MPC_SWITCHING && !MPC_HAS_HARD_LIMITS) || size == MPC_SOLVER_SIZES - 1 ||
            (size % 2 == 0 && solver_sizes[size] <= 20 + MPC_MESH);
 }
 

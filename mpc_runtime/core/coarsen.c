@@ -26,7 +26,8 @@ static double *state_step(mpc_subproblem *subproblem, int k) {
 
 void mpc_coarsen_result(mpc_subproblem *subproblem) {
     mpc_shape shape = subproblem->shape;
-    double grid = subproblem->kind == MPC_RELAXED ? RELAXED_GRID : SWITCHING_GRID;
+    /* The coarser grid's errors add up along the horizon, and would keep a plan off its terminal limits. */
+    double grid = subproblem->kind == MPC_RELAXED && !MPC_TERMINAL_LIMITS ? RELAXED_GRID : SWITCHING_GRID;
     for (int i = 0; i < shape.states; i++) state_step(subproblem, 0)[i] = 0;
     for (int k = 0; k < subproblem->count; k++) {
         mpc_qp_node *node = &subproblem->node[k];

@@ -26,7 +26,7 @@ mpc_error mpc_init(void *memory, size_t size, const mpc_settings *settings, mpc_
     work->meter.clock = self->settings.clock ? self->settings.clock : mpc_monotonic_clock;
     work->meter.clock_context = self->settings.clock_context;
     memcpy(work->integrator.forecast, mpc_model.forecast, sizeof mpc_model.forecast);
-    work->solvers.coarse = MPC_LIMIT_ROWS && !self->settings.open_loop;
+    work->solvers.coarse = MPC_HAS_HARD_LIMITS && !self->settings.open_loop;
     int created = mpc_solvers_create(&work->solvers, &work->subproblem);
 #if MPC_IMPLICIT
     created = created && mpc_implicit_create(&work->integrator);

@@ -13,6 +13,7 @@
  */
 #define MPC_MIXTURE MPC_MODES
 #define MPC_CONTROLS (MPC_INPUTS + MPC_MODES - 1)
+#define MPC_HAS_HARD_LIMITS (MPC_LIMIT_ROWS + MPC_TERMINAL_LIMITS > 0)
 #define MPC_CELL_DATA (2 * MPC_PARAMETERS + 1) /* values, slopes, and the time of those values */
 #define MPC_NOT_APPLICABLE (-1e9)              /* the excess of a limit that belongs to another mode */
 

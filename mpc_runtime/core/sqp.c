@@ -274,7 +274,7 @@ static int suits_active_set(const mpc_solve *solve) {
             bound += node->control[i] < input->lower + MPC_AT_BOUND ||
                      node->control[i] > input->upper - MPC_AT_BOUND;
         }
-    return MPC_LIMIT_ROWS && solve->gamma == 0 && bound <= MOST_BOUND;
+    return MPC_HAS_HARD_LIMITS && solve->gamma == 0 && bound <= MOST_BOUND;
 }
 
 mpc_outcome mpc_solve_run(mpc_workspace *work, mpc_solve *solve, mpc_goal goal) {

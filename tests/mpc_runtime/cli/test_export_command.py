@@ -4,7 +4,9 @@ import math
 import pytest
 from export_helpers import require, run
 
-from mpc_runtime import Schedule
+import codegen
+import plants
+from mpc_runtime import Schedule, Settings
 from mpc_runtime.cli import main
 from mpc_runtime.cli.export_check import deviation
 
@@ -32,6 +34,14 @@ def test_one_command_closes_the_loop_on_aarch64(name, tmp_path, capsys):
     assert check["deviation"] <= 1e-6
     assert check["cost"] == pytest.approx(check["python_cost"], rel=1e-6)
     assert "AArch64" in run("readelf", "-h", tmp_path / f"build/{name}_node")
+
+
+def test_a_first_plan_under_terminal_limits_is_the_same_on_aarch64(tmp_path):
+    require("cmake", "gcc-aarch64-linux-gnu", "qemu-user")
+    problem = plants.load("ten_masses")  # its search turns a last bit into other modes
+    export = codegen.export_controller(problem, tmp_path, Settings(iterations=1), target="aarch64")
+    export.build()
+    assert run(*export.command("selftest")).count("cycles are the same") == 2
 
 
 @pytest.mark.parametrize(
