@@ -5,9 +5,9 @@
 
 #include "subproblem.h"
 
-#define RELAXED_GRID 0x1p-14   /* the relaxation has flat directions, and only seeds a plan */
-#define SWITCHING_GRID 0x1p-21 /* two of these fit into the margins of timing.c */
-#define PRICE_GRID 0x1p-6      /* of the price's power of two */
+#define COARSE_GRID 0x1p-14 /* the relaxation has flat directions, and only seeds a plan */
+#define FINE_GRID 0x1p-21   /* two of these fit into the margins of timing.c */
+#define PRICE_GRID 0x1p-6   /* of the price's power of two */
 
 static double on_grid(double value, double grid) { return rint(value / grid) * grid; }
 
@@ -26,8 +26,8 @@ static double *state_step(mpc_subproblem *subproblem, int k) {
 
 void mpc_coarsen_result(mpc_subproblem *subproblem) {
     mpc_shape shape = subproblem->shape;
-    /* The coarser grid's errors add up along the horizon, and would keep a plan off its terminal limits. */
-    double grid = subproblem->kind == MPC_RELAXED && !MPC_TERMINAL_LIMITS ? RELAXED_GRID : SWITCHING_GRID;
+    /* With terminal limits, a relaxation on the coarse grid seeds worse plans. */
+    double grid = subproblem->kind == MPC_RELAXED && !MPC_TERMINAL_LIMITS ? COARSE_GRID : FINE_GRID;
     for (int i = 0; i < shape.states; i++) state_step(subproblem, 0)[i] = 0;
     for (int k = 0; k < subproblem->count; k++) {
         mpc_qp_node *node = &subproblem->node[k];
